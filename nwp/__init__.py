@@ -1,0 +1,48 @@
+"""Exact ground states of negative-weight percolation, and tests of SLE.
+
+The public interface is the names here, and those in `nwp.analysis` and `nwp.report`.
+"""
+
+from typing import TYPE_CHECKING
+
+from nwp._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from nwp import analysis, report
+    from nwp.campaign.replay import replay
+    from nwp.curves.controls import control
+    from nwp.curves.dataset import from_curves
+    from nwp.errors import NwpError
+    from nwp.sim.graph import GroundState, ground_state
+    from nwp.sim.sample import Sample
+    from nwp.sim.simulate import simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "GroundState",
+    "NwpError",
+    "Sample",
+    "analysis",
+    "control",
+    "from_curves",
+    "ground_state",
+    "replay",
+    "report",
+    "simulate",
+]
+
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "GroundState": "sim.graph",
+        "NwpError": "errors",
+        "Sample": "sim.sample",
+        "analysis": None,
+        "control": "curves.controls",
+        "from_curves": "curves.dataset",
+        "ground_state": "sim.graph",
+        "replay": "campaign.replay",
+        "report": None,
+        "simulate": "sim.simulate",
+    },
+)

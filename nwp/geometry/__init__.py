@@ -1,0 +1,1 @@
+"""Paths as steps and points, checkpoints, and conformal maps."""

@@ -1,0 +1,1 @@
+"""Lattices, disorder and exact ground states."""

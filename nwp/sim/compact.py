@@ -1,0 +1,134 @@
+"""The compact construction: a ground state as a perfect matching on two vertices per site.
+
+Site s has the vertices 2s and 2s + 1, joined at weight 0. Each is a bond that the site owns, or a
+dummy. A bond *arrives* at its other site, and is joined to both vertices there at its own weight.
+It is used exactly when it is matched where it arrives, which leaves every site degree 0 or 2.
+The path's two ends are two more vertices, the last, and arrive at weight 0.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwp._numba import kernel
+from nwp.sim.matching.certificate import Certificate
+from nwp.sim.matching.matcher import Matcher
+
+Indices = NDArray[np.int32]
+
+
+class Compact:
+    """The matching graph of a simple graph in which no site owns more than two bonds."""
+
+    def __init__(
+        self,
+        sites: int,
+        slot: Indices,
+        head: Indices,
+        source: int | None = None,
+        targets: Sequence[int] | Indices = (),
+    ) -> None:
+        """Bond i is vertex `slot[i]`, and so belongs to site `slot[i] // 2`; it ends at `head[i]`."""
+        self._slot, self._head, self._sites = slot, head, sites
+        vertices = 2 * sites
+        if source is not None:
+            ends = np.append(vertices, np.full(len(targets), vertices + 1))
+            slot = np.concatenate([slot, ends], dtype=np.int32)
+            head = np.concatenate([head, [source], targets], dtype=np.int32)
+            vertices += 2
+        self._start = np.zeros(vertices + 1, np.int32)
+        self._to = np.empty(2 * sites + 4 * len(slot), np.int32)
+        self._owned = np.zeros(vertices, np.bool_)
+        self._owned[self._slot] = True
+        _connect(sites, slot, head, self._start, self._to, np.empty(vertices, np.int32))
+        self._cost = np.zeros(vertices, np.int64)
+        self._matcher = Matcher(self._start, self._to)
+
+    def solve(self, cost: NDArray[np.int64]) -> Indices:
+        """Return, in ascending order, the bonds that the cheapest configuration uses."""
+        graph = (self._start, self._to, self._matcher.weight)
+        _weigh(self._sites, self._slot, cost, self._owned, self._cost, graph)
+        used = np.empty(len(self._slot) + 1, np.int32)
+        return used[: _list_used(self._slot, self._head, self._matcher.solve(), used)]
+
+    def certificate(self) -> Certificate:
+        return self._matcher.certificate()
+
+
+def assign_owners(sites: int, a: Indices, b: Indices) -> tuple[int, Indices, Indices]:
+    """Fit any simple graph to `Compact`: return its sites, `slot` and `head`.
+
+    An edge that neither end has room for is split by a new site, which owns both halves.
+    The first half keeps the edge's number; the second, to weigh nothing, is added at the end.
+    """
+    degree = np.bincount(np.concatenate([a, b]), minlength=sites)
+    slot, head = np.empty((2, 2 * len(a)), np.int32)
+    split = _assign(a, b, degree, np.zeros(sites, np.int8), slot, head)
+    return sites + split, slot[: len(a) + split], head[: len(a) + split]
+
+
+@kernel
+def _assign(a: Any, b: Any, waiting: Any, owned: Any, slot: Any, head: Any) -> int:
+    split = 0
+    for i in range(len(a)):
+        u, v = a[i], b[i]
+        if owned[u] == 2 or (owned[v] < 2 and waiting[v] < waiting[u]):
+            u, v = v, u  # the end with fewer edges to come has less use for its room
+        waiting[u] -= 1
+        waiting[v] -= 1
+        if owned[u] < 2:
+            slot[i], head[i] = 2 * u + owned[u], v
+            owned[u] += 1
+        else:
+            site = len(owned) + split
+            slot[i], head[i] = 2 * site, u
+            slot[len(a) + split], head[len(a) + split] = 2 * site + 1, v
+            split += 1
+    return split
+
+
+@kernel
+def _connect(sites: int, slot: Any, head: Any, start: Any, to: Any, cursor: Any) -> None:
+    """List each vertex's arcs: to its twin, to where it arrives, and from those arriving."""
+    for i in range(len(slot)):
+        start[slot[i] + 1] += 2
+        start[2 * head[i] + 1] += 1
+        start[2 * head[i] + 2] += 1
+    for v in range(len(cursor)):
+        has_twin = v < 2 * sites
+        start[v + 1] += start[v] + has_twin
+        cursor[v] = start[v] + has_twin
+        if has_twin:
+            to[start[v]] = v ^ 1
+    for outward in (True, False):
+        for i in range(len(slot)):
+            for port in (2 * head[i], 2 * head[i] + 1):
+                v, w = (slot[i], port) if outward else (port, slot[i])
+                to[cursor[v]] = w
+                cursor[v] += 1
+
+
+@kernel
+def _weigh(sites: int, slot: Any, cost: Any, owned: Any, doubled: Any, graph: Any) -> None:
+    start, to, weight = graph
+    for i in range(len(slot)):
+        doubled[slot[i]] = 2 * cost[i]
+    for v in range(2 * sites):
+        arc = start[v] + 1
+        if owned[v]:
+            weight[arc] = weight[arc + 1] = doubled[v]
+            arc += 2
+        while arc < start[v + 1]:
+            weight[arc] = doubled[to[arc]]
+            arc += 1
+
+
+@kernel
+def _list_used(slot: Any, head: Any, mate: Any, used: Any) -> int:
+    count = 0
+    for i in range(len(slot)):
+        used[count] = i
+        count += mate[slot[i]] >> 1 == head[i]
+    return count

@@ -1,0 +1,67 @@
+"""The bond weights of a sample.
+
+Stored samples are replayed from this recipe, so it must never change. It uses only raw bits,
+which NumPy keeps stable across releases, unlike its distributions.
+"""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from nwp._numba import kernel
+from nwp.model import Disorder, Ensemble
+
+GRID_BITS = 44  # weights are rounded to steps of 2**-44; coarser where sigma exceeds 1
+JITTER_BITS = 21  # each is then moved by up to 2**20 steps, to break ties
+
+
+class Weights:
+    """Draws the samples of one ensemble."""
+
+    def __init__(self, seed: int, disorder: Disorder, ensemble: Ensemble, bonds: int) -> None:
+        e, self._sigma, self._bonds = ensemble, disorder.sigma, bonds
+        key = f"{seed} {disorder.distribution} {disorder.sigma} {e.shape} {e.L} {e.L_x} {e.rho}"
+        self._entropy = int.from_bytes(hashlib.sha256(key.encode()).digest()[:16], "little")
+        self._threshold = np.uint64(round(e.rho * 2 ** (64 - JITTER_BITS)))
+        self._scale = 2.0 ** (GRID_BITS - math.ceil(math.log2(max(self._sigma or 1, 1))))
+
+    def draw(self, sample: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Return the weights, and the jittered integers that the solver minimises.
+
+        One word for each bond decides whether it is random (high bits) and gives its jitter (low
+        bits). One more word for each random bond gives its Gaussian.
+        """
+        stream = np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=(sample,)))
+        words = stream.random_raw(self._bonds)
+        count = _count(words, self._threshold) + 1  # `_mix` reads one ahead
+        if self._sigma is None:
+            values = np.full(count, -1.0)
+        else:
+            values = self._sigma * ndtri(((stream.random_raw(count) >> 12) + 0.5) * 2.0**-52)
+        weight = np.empty(self._bonds)
+        cost = words.view(np.int64)
+        _mix(words, self._threshold, values, self._scale, weight, cost)
+        return weight, cost
+
+
+@kernel
+def _count(words: Any, threshold: Any) -> int:
+    count = 0
+    for i in range(len(words)):
+        count += words[i] >> np.uint64(JITTER_BITS) < threshold
+    return count
+
+
+@kernel
+def _mix(words: Any, threshold: Any, values: Any, scale: float, weight: Any, cost: Any) -> None:
+    taken = 0
+    for i in range(len(words)):
+        random = words[i] >> np.uint64(JITTER_BITS) < threshold
+        jitter = np.int64(words[i] & np.uint64(2**JITTER_BITS - 1)) - 2 ** (JITTER_BITS - 1)
+        weight[i] = random * values[taken] + (1 - random)  # a branch here is mispredicted
+        cost[i] = np.int64(np.rint(weight[i] * scale)) + jitter
+        taken += random

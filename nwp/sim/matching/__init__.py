@@ -1,0 +1,1 @@
+"""Exact minimum-weight perfect matching on sparse graphs, and its certificate."""

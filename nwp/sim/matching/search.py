@@ -1,0 +1,152 @@
+"""The primal-dual search: one alternating tree at a time, in passes of growing budget."""
+
+from typing import Any
+
+from nwp._numba import inline, kernel, prefetch
+from nwp.sim.matching.blossoms import expand, shrink, unfold
+from nwp.sim.matching.events import pop_later, pop_ready, scan_next
+from nwp.sim.matching.start import start
+from nwp.sim.matching.state import (
+    IDLE,
+    INNER,
+    NEVER,
+    NO_MATCHING,
+    NONE,
+    OUT_OF_RANGE,
+    OUTER,
+    RANGE,
+    SOLVED,
+    State,
+    at,
+    blossom_of,
+    group_of,
+    shift,
+)
+from nwp.sim.matching.tree import augment, make_inner, make_outer
+
+# A search of level k may scan BUDGET * 4**k arcs. It runs once the BLOCK * 4**k vertices round its
+# root have been through all lower levels, while they are still in the processor's cache.
+BUDGET, BLOCK = 40, 2048
+
+
+@inline
+def _is_spent(s: State, node: int) -> bool:
+    """Whether a blossom is top-level, inner and out of dual."""
+    b = blossom_of(s, node)
+    head = at(s.vertex, b.first)
+    is_top = b.size > 0 and head.group == b.first and head.node == node
+    return is_top and head.label == INNER and b.z + shift(s, b.first) == 0
+
+
+@inline
+def _follow(s: State, u: int, arc: int) -> bool:
+    """Act on an edge that was due to become tight. Return whether the root is now matched."""
+    v = at(s.to, arc)
+    g, h = group_of(s, u), group_of(s, v)
+    if g == h or at(s.vertex, g).label + at(s.vertex, h).label <= 0:
+        return False
+    if at(s.weight, arc) != at(s.vertex, u).y + shift(s, g) + at(s.vertex, v).y + shift(s, h):
+        return False
+    if at(s.vertex, g).label != OUTER:
+        u, v, h = v, u, g
+    if at(s.vertex, h).label == OUTER:
+        shrink(s, u, v)
+    elif at(s.vertex, h).free:
+        augment(s, u, v)
+        return True
+    else:
+        make_inner(s, v, u)
+        make_outer(s, group_of(s, at(s.link, h).mate_v))
+    return False
+
+
+@inline
+def _search(s: State, root: int, budget: int) -> None:
+    """Grow a tree from a free group until it is matched or the budget is spent.
+
+    Either way the duals and blossoms stay, so a later search takes up from there.
+    """
+    c = s.clock[0]
+    c.now = c.work = c.heap = c.head = c.tail = c.scanned = c.pending = c.touched = 0
+    c.limit = NEVER
+    make_outer(s, root)
+    while c.fault == SOLVED:
+        if c.tail:
+            u, arc = pop_ready(s)
+        elif c.work > budget:
+            break
+        elif c.pending:
+            scan_next(s)
+            continue
+        elif c.heap == 0:
+            c.fault = NO_MATCHING
+            break
+        elif s.heap[0].time >= RANGE:
+            c.fault = OUT_OF_RANGE
+            break
+        else:
+            u, arc = pop_later(s)
+        if arc == NONE:
+            if _is_spent(s, u):
+                expand(s, u)
+        elif _follow(s, u, arc):
+            break
+    for i in range(c.touched):
+        x = at(s.vertex, at(s.touched, i))
+        x.offset += x.label * c.now
+        x.label, x.listed = IDLE, 0
+        if abs(x.offset) >= RANGE:
+            c.fault = OUT_OF_RANGE
+
+
+@inline
+def _search_from(s: State, begin: int, end: int, budget: int) -> int:
+    """Search from `roots[begin:end]`, keep those that stay free, and return the list's new end."""
+    kept = begin
+    for i in range(begin, end):
+        root = s.roots[i]
+        if at(s.vertex, group_of(s, root)).free:
+            _search(s, group_of(s, root), budget)
+            s.roots[kept] = root
+            kept += at(s.vertex, group_of(s, root)).free
+    return kept
+
+
+@inline
+def _fetch_block(s: State, begin: int, end: int) -> None:
+    for v in range(begin, end, 2):
+        prefetch(s.vertex, v)
+    for v in range(begin, end, 4):
+        prefetch(s.link, v)
+        prefetch(s.ring, v)
+    for arc in range(s.start[begin], s.start[end], 8):
+        prefetch(s.weight, arc)
+        prefetch(s.to, arc)
+
+
+@kernel
+def solve(s: State, mate: Any) -> int:
+    """Fill `mate`, and return SOLVED or the fault.
+
+    Small budgets come first, so that nearby defects cancel before any tree grows large.
+    `roots[:kept]` have outlasted a search; `roots[taken:count]` await their first.
+    """
+    c, n = s.clock[0], len(s.vertex)
+    c.fault, c.spare, c.used = SOLVED, NONE, 0
+    count, taken, kept = start(s), 0, 0
+    for done in range(BLOCK, n + BLOCK, BLOCK):  # vertices passed, from the last downward
+        _fetch_block(s, max(n - done, 0), n - done + BLOCK)
+        while taken < count and s.roots[taken] >= n - done:
+            s.roots[kept] = s.roots[taken]
+            taken, kept = taken + 1, kept + 1
+        budget, span = BUDGET, BLOCK
+        while kept and c.fault == SOLVED and (done >= n or done % span == 0):
+            begin, top = kept, n - (done - 1) // span * span
+            while begin and s.roots[begin - 1] < top:
+                begin -= 1
+            last_two = done >= n and kept <= 2  # they can only find each other
+            kept = _search_from(s, begin, kept, NEVER if last_two else budget)
+            budget, span = min(4 * budget, RANGE), min(4 * span, RANGE)
+    if c.fault == SOLVED:
+        unfold(s, mate)
+    return c.fault

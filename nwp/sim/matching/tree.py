@@ -1,0 +1,80 @@
+"""The alternating tree: growing it, and augmenting along it."""
+
+from nwp._numba import inline
+from nwp.sim.matching.events import push, scan_later
+from nwp.sim.matching.state import (
+    INNER,
+    NONE,
+    OUTER,
+    State,
+    at,
+    blossom_of,
+    group_of,
+    match,
+    set_label,
+    shift,
+)
+
+
+@inline
+def make_inner(s: State, own: int, far: int) -> None:
+    """Hang the group of `own` into the tree, below the outer vertex `far`."""
+    g = group_of(s, own)
+    link, node = at(s.link, g), at(s.vertex, g).node
+    link.tree_u, link.tree_v = own, far
+    set_label(s, g, INNER)
+    if node >= len(s.vertex):
+        time = s.clock[0].now + blossom_of(s, node).z + shift(s, g)
+        if time < s.clock[0].limit:
+            push(s, time, node, NONE)
+
+
+@inline
+def make_outer(s: State, g: int) -> None:
+    set_label(s, g, OUTER)
+    scan_later(s, g)
+
+
+@inline
+def edge_up(s: State, g: int) -> tuple[int, int]:
+    """Return the edge from a group toward the root, own end first."""
+    link = at(s.link, g)
+    if at(s.vertex, g).label == OUTER:
+        return link.mate_u, link.mate_v
+    return link.tree_u, link.tree_v
+
+
+@inline
+def _grandparent(s: State, g: int) -> int:
+    v = at(s.link, g).mate_v
+    return NONE if v == NONE else group_of(s, at(s.link, group_of(s, v)).tree_v)
+
+
+@inline
+def common_ancestor(s: State, g: int, h: int) -> int:
+    """Climb from two outer groups in turns, so that the cost is that of the cycle they close."""
+    apex, other = g, h
+    while apex == NONE or not at(s.vertex, apex).mark:
+        if apex != NONE:
+            at(s.vertex, apex).mark = 1
+            apex = _grandparent(s, apex)
+        apex, other = other, apex
+    for a in (g, h):
+        while a != NONE and at(s.vertex, a).mark:
+            at(s.vertex, a).mark = 0
+            a = _grandparent(s, a)
+    return apex
+
+
+@inline
+def augment(s: State, u: int, v: int) -> None:
+    """Flip the matching from the free group of v, through the outer vertex u, to the root."""
+    at(s.vertex, group_of(s, v)).free = 0
+    while True:
+        previous = at(s.link, group_of(s, u)).mate_v
+        match(s, u, v)
+        if previous == NONE:
+            at(s.vertex, group_of(s, u)).free = 0
+            return
+        inner = at(s.link, group_of(s, previous))
+        u, v = inner.tree_v, inner.tree_u

@@ -1,0 +1,70 @@
+"""Sorting the used bonds into the path and the loops."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwp._numba import inline, kernel
+
+NONE = -1
+
+
+class Strands(NamedTuple):
+    """Strand k is `moves[bounds[k]:bounds[k + 1]]`. Strand 0 is the path, and may be empty.
+
+    Move 2i runs along bond i from its tail to its head, and move 2i + 1 runs back.
+    """
+
+    moves: NDArray[np.int32]
+    bounds: NDArray[np.int32]
+    weights: NDArray[np.float64]
+
+    def split(self) -> list[NDArray[np.int32]]:
+        return np.split(self.moves, self.bounds[1:-1])
+
+
+class Tracer:
+    """Walks used bonds. The order depends on the bonds' numbers alone, never on the solver."""
+
+    def __init__(self, sites: int, ends: NDArray[np.int32], source: int | None) -> None:
+        """Row i of `ends` holds the tail and the head of bond i."""
+        self._origin = ends.ravel()  # the site that each move leaves
+        self._exits = np.full((sites, 2), NONE, np.int32)
+        self._source = NONE if source is None else source
+
+    def trace(self, used: NDArray[np.int32], weight: NDArray[np.float64]) -> Strands:
+        """Follow the bonds. A loop that gains nothing is only a tie, and is dropped."""
+        most = len(used) // 3 + 2
+        out = Strands(np.empty(len(used), np.int32), np.zeros(most, np.int32), np.empty(most))
+        count = _trace(self._origin, self._exits, self._source, used, weight, out)
+        return Strands(out.moves[: out.bounds[count]], out.bounds[: count + 1], out.weights[:count])
+
+
+@inline
+def _walk(origin: Any, exits: Any, site: int, weight: Any, out: Strands, k: int) -> None:
+    """Write strand k, from `site` on, erasing it from `exits`."""
+    end, total = out.bounds[k], 0.0
+    while site != NONE and max(exits[site, 0], exits[site, 1]) != NONE:
+        side = int(exits[site, 0] == NONE)
+        move, exits[site, side] = exits[site, side], NONE
+        site = origin[move ^ 1]
+        exits[site, int(exits[site, 0] != move ^ 1)] = NONE
+        out.moves[end] = move
+        end += 1
+        total += weight[move >> 1]
+    out.bounds[k + 1], out.weights[k] = end, total
+
+
+@kernel
+def _trace(origin: Any, exits: Any, source: int, used: Any, weight: Any, out: Strands) -> int:
+    for bond in used:
+        for move in (2 * bond, 2 * bond + 1):
+            exits[origin[move], int(exits[origin[move], 0] != NONE)] = move
+    _walk(origin, exits, source, weight, out, 0)
+    count = 1
+    for bond in used:
+        if exits[origin[2 * bond], 0] != NONE:
+            _walk(origin, exits, origin[2 * bond], weight, out, count)
+            count += out.weights[count] < 0
+    return count
