@@ -104,7 +104,9 @@ class Ensemble:
             raise InputError(f"A disc of L = {L} has L_x = {L + 1}, not {L_x}. Leave L_x out.")
         ensemble = cls(shape, L, L_x, round(number("rho", rho, 0, 1), RHO_DECIMALS) + 0.0)
         if ensemble.sites > MAX_SITES:
-            raise InputError(f"{ensemble} has {ensemble.sites:,} sites; the limit is {MAX_SITES:,}.")
+            raise InputError(
+                f"{ensemble} has {ensemble.sites:,} sites; the limit is {MAX_SITES:,}."
+            )
         return ensemble
 
     @property
@@ -132,7 +134,14 @@ def multiply(shape: Any, L: Any, L_x: Any, rho: Any) -> list[Ensemble]:
     count = math.prod(map(len, lists.values()))
     if count > MAX_ENSEMBLES:
         raise InputError(f"That makes {count:,} ensembles; the limit is {MAX_ENSEMBLES:,}.")
-    return sorted({Ensemble.checked(*values) for values in itertools.product(*lists.values())})
+    shapes = {choice("shape", name, SHAPES) for name in lists["shape"]}
+    ensembles = set()
+    for name in sorted(shapes):
+        # Beside other shapes, L_x is meant for those: a disc's follows from L.
+        widths = [None] if name == "disc" and len(shapes) > 1 else lists["L_x"]
+        for values in itertools.product(lists["L"], widths, lists["rho"]):
+            ensembles.add(Ensemble.checked(name, *values))
+    return sorted(ensembles)
 
 
 def _listed(name: str, value: Any) -> list[Any]:

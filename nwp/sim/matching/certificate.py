@@ -40,7 +40,9 @@ class Certificate:
         _require(_within(self.z, 0, BOUND), "a blossom's dual is negative or too large")
         _require(_within(self.dual, -BOUND, BOUND), "a vertex's dual is too large")
         _require(_within(self.weight, -BOUND, BOUND), "a weight is too large")
-        _require(_within(self.parent, -1, sets) and _within(self.innermost, -1, sets), "no such set")
+        _require(
+            _within(self.parent, -1, sets) and _within(self.innermost, -1, sets), "no such set"
+        )
 
         # One more set, the last, holds everything and has z = 0: index -1 finds it.
         parent, z = np.append(self.parent % (sets + 1), sets), np.append(self.z, 0)
@@ -50,11 +52,15 @@ class Certificate:
         children = np.bincount(parent[:-1], minlength=sets + 1)
         _require(_climb(parent, children, size, order), "the sets are not nested")
         _require(bool((size[:-1] % 2 == 1).all()), "a blossom has an even number of vertices")
-        _require(_descend(parent, z, order, depth, jump, total), "the blossoms' duals are too large")
+        _require(
+            _descend(parent, z, order, depth, jump, total), "the blossoms' duals are too large"
+        )
 
         matched = np.full(n, BOUND, np.int64)
         graph, tree = (self.start, self.to, self.weight), (innermost, parent, depth, jump, total)
-        _require(_feasible(graph, tree, self.dual, self.mate, matched), "an edge has negative slack")
+        _require(
+            _feasible(graph, tree, self.dual, self.mate, matched), "an edge has negative slack"
+        )
         _require(bool((matched < BOUND).all()), "a matched edge is missing or not tight")
         objective = _sum(self.dual) - _sum(self.z.astype(object) * (size[:-1] - 1).astype(object))
         _require(_sum(matched) == 2 * objective, "the weight and the dual total differ")

@@ -63,5 +63,12 @@ class Matcher:
         parent = number[np.where(parent == state.NONE, -1, parent - n)]
         dual = s.vertex["y"] + s.vertex["offset"][s.vertex["group"]]
         return Certificate(
-            s.start, s.to, s.weight.copy(), self._mate.copy(), dual, parent[:n], parent[n:], z[alive]
+            s.start,
+            s.to,
+            s.weight.copy(),
+            self._mate.copy(),
+            dual,
+            parent[:n],
+            parent[n:],
+            z[alive],
         )

@@ -26,7 +26,7 @@ from nwp.sim.matching.tree import augment, make_inner, make_outer
 
 # A search of level k may scan BUDGET * 4**k arcs. It runs once the BLOCK * 4**k vertices round its
 # root have been through all lower levels, while they are still in the processor's cache.
-BUDGET, BLOCK = 40, 2048
+BUDGET, BLOCK = 40, 1024
 
 
 @inline

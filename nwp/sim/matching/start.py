@@ -5,7 +5,17 @@ that follows this rule leaves far fewer vertices to the search.
 """
 
 from nwp._numba import inline
-from nwp.sim.matching.state import BAD_WEIGHT, IDLE, NEVER, NONE, OUT_OF_RANGE, RANGE, State, at, match
+from nwp.sim.matching.state import (
+    BAD_WEIGHT,
+    IDLE,
+    NEVER,
+    NONE,
+    OUT_OF_RANGE,
+    RANGE,
+    State,
+    at,
+    match,
+)
 
 
 @inline

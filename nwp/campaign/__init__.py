@@ -1,0 +1,1 @@
+"""Campaign files, stores, and the runs that fill them."""

@@ -1,0 +1,139 @@
+"""Reaching a Dask scheduler, or starting a cluster on loopback."""
+
+import json
+import logging
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
+
+from nwp.campaign.store import is_store
+from nwp.errors import InputError, NwpError
+from nwp.model import Ensemble
+
+CONNECT_SECONDS = 8
+WORKER_BASE = 400 * 2**20  # bytes that a worker holds before it computes
+USABLE = 0.8  # Dask pauses a worker at this fraction of its memory limit
+
+
+def samples_that_fit(ensemble: Ensemble, limit: int) -> int:
+    """How many samples a worker with this memory limit can compute at once."""
+    return max(0, int((USABLE * limit - WORKER_BASE) // ensemble.memory))
+
+
+def memory_needed(ensemble: Ensemble) -> int:
+    """The least memory limit, in bytes, of a worker with one thread."""
+    return round((WORKER_BASE + ensemble.memory) / USABLE)
+
+
+def too_little_memory(ensemble: Ensemble, limit: float) -> str:
+    return (
+        f"{ensemble} needs {memory_needed(ensemble) / 2**30:.2f} GiB of memory per worker, "
+        f"and there is {limit / 2**30:.2f} GiB"
+    )
+
+
+@contextmanager
+def connect(
+    scheduler: str | None, workers: int | None, largest: Ensemble, say: Callable[[str], None]
+) -> Iterator[Client]:
+    """`scheduler` is an address or a file; "" for Dask's configuration; None for a local cluster."""
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # the run reports what matters
+    if scheduler == "":
+        scheduler = dask.config.get("scheduler-address", None) or dask.config.get(
+            "scheduler-file", None
+        )
+        found = f"names the scheduler {scheduler}" if scheduler else "names no scheduler"
+        say(f"Dask's configuration {found}.")
+    with ExitStack() as stack:
+        if scheduler:
+            if workers is not None:
+                say("--workers is ignored: it sets the size of a local cluster.")
+            client = _reach(_address(scheduler))
+            say(f"Connected to the scheduler at {client.scheduler.address}.")
+        else:
+            count = _local_workers(workers, largest)
+            say(f"Starting a local cluster on 127.0.0.1 with {count} worker{'s' * (count > 1)}.")
+            client = Client(_start(count, stack), set_as_default=False)
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=5)
+
+
+def _address(scheduler: str) -> str:
+    path = Path(scheduler)
+    if "://" in scheduler:
+        return scheduler
+    if path.suffix in (".zarr", ".toml") or is_store(path):
+        raise InputError(
+            f"--dask-scheduler takes an address or a scheduler file, but {scheduler} is a store or "
+            f"campaign. Put it first: nwp campaign run {scheduler} --dask-scheduler"
+        )
+    if ":" in scheduler and not path.exists():
+        return scheduler
+    deadline = time.monotonic() + CONNECT_SECONDS / 2  # a scheduler that is starting writes it soon
+    while True:
+        try:
+            return str(json.loads(path.read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError):
+            if time.monotonic() > deadline:
+                what = "is not a scheduler file" if path.exists() else "does not exist"
+                raise InputError(
+                    f"{scheduler} {what}. Give the file that `dask scheduler --scheduler-file` "
+                    "writes, or an address like tcp://host:8786."
+                ) from None
+            time.sleep(0.2)
+
+
+def _reach(address: str) -> Client:
+    try:
+        with dask.config.set({"distributed.comm.timeouts.connect": CONNECT_SECONDS}):
+            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise NwpError(
+            f"Cannot reach a Dask scheduler at {address} ({error or 'no answer'}). Check the "
+            "address, or leave --dask-scheduler out to use this machine."
+        ) from None
+
+
+def _local_workers(wanted: int | None, largest: Ensemble) -> int:
+    fit = MEMORY_LIMIT // memory_needed(largest)
+    count = wanted or max(1, min(CPU_COUNT, fit))
+    if count > fit:
+        remedy = f"Use --workers {fit}" if fit else "Use a larger machine, or --max-L to skip it"
+        raise NwpError(f"{too_little_memory(largest, MEMORY_LIMIT / count)}. {remedy}.")
+    return count
+
+
+def _start(workers: int, stack: ExitStack) -> LocalCluster:
+    scratch = stack.enter_context(TemporaryDirectory(prefix="nwp-", ignore_cleanup_errors=True))
+    # A terminal sends Ctrl-C to the workers too. They inherit this mask and so leave stopping to
+    # the driver. Starting the resource tracker would lift the mask, so that comes first.
+    resource_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=MEMORY_LIMIT // workers,
+            local_directory=scratch,
+            silence_logs=logging.CRITICAL,
+            # Dask runs any code that it is sent, and by default listens on every interface.
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    stack.callback(cluster.close)
+    return cluster

@@ -1,0 +1,79 @@
+"""Creating a store, and extending one."""
+
+import shutil
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+from nwp import __version__
+from nwp.campaign import layout
+from nwp.campaign.file import Campaign
+from nwp.campaign.store import Store, is_store, writing_to
+from nwp.errors import InputError
+from nwp.variables import Grid
+
+
+def existing(path: Path) -> Store | None:
+    """Return the store at a path, or None if the path is free for one."""
+    if is_store(path):
+        return Store(path)
+    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+        if is_store(path):  # another process has just made it
+            return Store(path)
+        raise InputError(f"{path} exists and is not an nwp store. Choose another with --store.")
+    return None
+
+
+def merged(store: Store, wanted: Campaign) -> Campaign:
+    """Return all that the store plans or the campaign wants. Nothing is ever dropped."""
+    have = store.campaign
+    fields = {
+        "seed": (have.seed, wanted.seed),
+        "distribution": (have.disorder.distribution, wanted.disorder.distribution),
+        "sigma": (have.disorder.sigma, wanted.disorder.sigma),
+    }
+    for name, (old, new) in fields.items():
+        if old != new:
+            raise InputError(
+                f"{store.path} has {name} = {old}, but the file says {name} = {new}. "
+                "Change it back, or start another store with --store."
+            )
+    samples = dict(have.grid.samples)
+    for ensemble, count in wanted.grid.samples.items():
+        samples[ensemble] = max(count, samples.get(ensemble, 0))
+    return replace(have, grid=Grid(samples))
+
+
+def create(campaign: Campaign, path: Path) -> tuple[Store, str]:
+    """Make the store hold the campaign. Also say how: "created", "extended" or "unchanged"."""
+    if existing(path) is None and _created(campaign, path):
+        return Store(path), "created"
+    store = Store(path)
+    if merged(store, campaign).grid.samples == store.campaign.grid.samples:
+        return store, "unchanged"
+    with store.locked():
+        larger = merged(store, campaign)
+        attrs = store.attrs | layout.describe(larger)
+        layout.replace(path, store.campaign.grid, larger.grid, attrs)
+    return Store(path), "extended"
+
+
+def _created(campaign: Campaign, path: Path) -> bool:
+    """Build the store beside its place and move it in, unless another process was first."""
+    name, place = uuid.uuid4().hex, path.resolve()
+    scratch = place.with_name(f".{place.name}.{name[:8]}.partial")
+    attrs = {"nwp_format": layout.FORMAT, "nwp_version": __version__, "store_id": name}
+    with writing_to(path):
+        try:
+            layout.lay_out(
+                scratch, campaign.grid, attrs | layout.describe(campaign) | {"runs": "[]"}
+            )
+            layout.add_private_folder(scratch)
+            scratch.rename(place)
+        except OSError:
+            if is_store(path):
+                return False
+            raise
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    return True

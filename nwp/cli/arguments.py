@@ -1,0 +1,57 @@
+"""Arguments that several commands share, and what their values mean."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nwp.errors import InputError
+
+if TYPE_CHECKING:
+    from nwp.campaign.store import Store
+
+StorePath = Annotated[
+    Path | None,
+    typer.Argument(metavar="[STORE]", help="By default, the only store in this folder."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+_UNITS = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
+
+
+def stores_here() -> list[Path]:
+    from nwp.campaign.store import is_store
+
+    return sorted(p for p in Path().iterdir() if not p.name.startswith(".") and is_store(p))
+
+
+def open_store(path: Path | None) -> "Store":
+    from nwp.campaign.store import Store
+
+    if path is not None:
+        return Store(path)
+    found = stores_here()
+    if not found:
+        raise InputError(
+            "Found no store in this folder. Name one, or make one: nwp campaign create quick.toml"
+        )
+    if len(found) > 1:
+        raise InputError(f"Found several stores: {', '.join(map(str, found))}. Name one.")
+    return Store(found[0])
+
+
+def seconds(text: str) -> float:
+    """Read a duration: 90, 90s, 15m, 2h, 1h30m, 2d or 01:30:00."""
+    number, words = r"\d+(?:\.\d+)?", text.lower().replace(" ", "")
+    part = f"({number})(d|h|min|m|s)"
+    total = 0.0
+    if re.fullmatch(number, words):
+        total = float(words)
+    elif re.fullmatch(f"(?:{part})+", words):
+        total = sum(float(count) * _UNITS[unit] for count, unit in re.findall(part, words))
+    elif clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", words):
+        total = 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    if total <= 0:
+        raise InputError(f"--max-time {text!r} is not a duration. Write 90s, 15m, 2h or 1h30m.")
+    return total
