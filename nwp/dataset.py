@@ -12,15 +12,18 @@ from nwp.model import Ensemble
 from nwp.variables import COORDINATES, FIXED, SAMPLED, Batch, Grid
 
 
-def require_room(grid: Grid) -> None:
+def require_memory(need: int) -> None:
     """Refuse, before any work, what this machine's memory cannot hold."""
-    values = sum(math.prod(grid.shape(variable)) for variable in SAMPLED.values())
-    need, have = 6 * values + max(e.memory for e in grid.samples), psutil.virtual_memory().total
-    if need > have:
+    if need > (have := psutil.virtual_memory().total):
         raise InputError(
             f"That needs about {need / 2**30:,.0f} GiB, and this machine has {have / 2**30:.0f}. "
             "Ask for fewer samples or smaller lattices; a campaign keeps its samples on disk."
         )
+
+
+def require_room(grid: Grid) -> None:
+    values = sum(math.prod(grid.shape(variable)) for variable in SAMPLED.values())
+    require_memory(6 * values + max(e.memory for e in grid.samples))
 
 
 def assemble(

@@ -117,7 +117,7 @@ class Ensemble:
     @property
     def memory(self) -> int:
         """Bytes that one thread needs to compute samples, as measured at L = 1024."""
-        return 400 * self.sites
+        return 330 * self.sites
 
     @property
     def checkpoints(self) -> int:

@@ -3,7 +3,8 @@
 Site s has the vertices 2s and 2s + 1, joined at weight 0. Each is a bond that the site owns, or a
 dummy. A bond *arrives* at its other site, and is joined to both vertices there at its own weight.
 It is used exactly when it is matched where it arrives, which leaves every site degree 0 or 2.
-The path's two ends are two more vertices, the last, and arrive at weight 0.
+The path's two ends are two more vertices, the last, which arrive at weight 0: one at the source,
+the other at an extra site, the sink. Each target is joined to the sink through a site of its own.
 """
 
 from collections.abc import Sequence
@@ -31,27 +32,22 @@ class Compact:
         targets: Sequence[int] | Indices = (),
     ) -> None:
         """Bond i is vertex `slot[i]`, and so belongs to site `slot[i] // 2`; it ends at `head[i]`."""
-        self._slot, self._head, self._sites = slot, head, sites
-        vertices = 2 * sites
+        self._slot, self._head = slot, head
+        vertices = joined = 2 * sites
         if source is not None:
-            ends = np.append(vertices, np.full(len(targets), vertices + 1))
-            slot = np.concatenate([slot, ends], dtype=np.int32)
-            head = np.concatenate([head, [source], targets], dtype=np.int32)
-            vertices += 2
-        self._start = np.zeros(vertices + 1, np.int32)
-        self._to = np.empty(2 * sites + 4 * len(slot), np.int32)
-        self._owned = np.zeros(vertices, np.bool_)
-        self._owned[self._slot] = True
-        _connect(sites, slot, head, self._start, self._to, np.empty(vertices, np.int32))
-        self._cost = np.zeros(vertices, np.int64)
-        self._matcher = Matcher(self._start, self._to)
+            sink = sites + len(targets)
+            joined, vertices = 2 * sink + 2, 2 * sink + 4
+            exits = np.column_stack([targets, np.full(len(targets), sink)]).ravel()
+            added = [np.arange(2 * sites, 2 * sink), [joined, joined + 1]]
+            slot = np.concatenate([slot, *added], dtype=np.int32)
+            head = np.concatenate([head, exits, [source, sink]], dtype=np.int32)
+            self._slot, self._head = slot[: len(self._slot)], head[: len(self._slot)]
+        self._matcher = Matcher(vertices, slot, head, joined)
 
     def solve(self, cost: NDArray[np.int64]) -> Indices:
         """Return, in ascending order, the bonds that the cheapest configuration uses."""
-        graph = (self._start, self._to, self._matcher.weight)
-        _weigh(self._sites, self._slot, cost, self._owned, self._cost, graph)
         used = np.empty(len(self._slot) + 1, np.int32)
-        return used[: _list_used(self._slot, self._head, self._matcher.solve(), used)]
+        return used[: _list_used(self._slot, self._head, self._matcher.solve(cost), used)]
 
     def certificate(self) -> Certificate:
         return self._matcher.certificate()
@@ -87,42 +83,6 @@ def _assign(a: Any, b: Any, waiting: Any, owned: Any, slot: Any, head: Any) -> i
             slot[len(a) + split], head[len(a) + split] = 2 * site + 1, v
             split += 1
     return split
-
-
-@kernel
-def _connect(sites: int, slot: Any, head: Any, start: Any, to: Any, cursor: Any) -> None:
-    """List each vertex's arcs: to its twin, to where it arrives, and from those arriving."""
-    for i in range(len(slot)):
-        start[slot[i] + 1] += 2
-        start[2 * head[i] + 1] += 1
-        start[2 * head[i] + 2] += 1
-    for v in range(len(cursor)):
-        has_twin = v < 2 * sites
-        start[v + 1] += start[v] + has_twin
-        cursor[v] = start[v] + has_twin
-        if has_twin:
-            to[start[v]] = v ^ 1
-    for outward in (True, False):
-        for i in range(len(slot)):
-            for port in (2 * head[i], 2 * head[i] + 1):
-                v, w = (slot[i], port) if outward else (port, slot[i])
-                to[cursor[v]] = w
-                cursor[v] += 1
-
-
-@kernel
-def _weigh(sites: int, slot: Any, cost: Any, owned: Any, doubled: Any, graph: Any) -> None:
-    start, to, weight = graph
-    for i in range(len(slot)):
-        doubled[slot[i]] = 2 * cost[i]
-    for v in range(2 * sites):
-        arc = start[v] + 1
-        if owned[v]:
-            weight[arc] = weight[arc + 1] = doubled[v]
-            arc += 2
-        while arc < start[v + 1]:
-            weight[arc] = doubled[to[arc]]
-            arc += 1
 
 
 @kernel

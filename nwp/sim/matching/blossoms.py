@@ -107,8 +107,8 @@ def shrink(s: State, u: int, v: int) -> None:
             at(s.vertex, b.last).next = h
             b.last = last_of(s, child)
             b.size += size_of(s, child)
-    head.node, head.free = node, at(s.vertex, apex).free
-    s.link[g] = at(s.link, apex)
+    top = at(s.vertex, apex)
+    head.node, head.free, head.mate_u, head.mate_v = node, top.free, top.mate_u, top.mate_v
 
 
 @inline
@@ -137,10 +137,10 @@ def _release_children(s: State, node: int) -> int:
 @inline
 def expand(s: State, node: int) -> None:
     """Dissolve an inner blossom. The even way from its entry to its base stays in the tree."""
-    link = at(s.link, blossom_of(s, node).first)
+    link = at(s.vertex, blossom_of(s, node).first)
     mate_u, mate_v, tree_u, tree_v = link.mate_u, link.mate_v, link.tree_u, link.tree_v
     count = _release_children(s, node)
-    link = at(s.link, group_of(s, mate_u))
+    link = at(s.vertex, group_of(s, mate_u))
     link.mate_u, link.mate_v = mate_u, mate_v
     base, entry = at(s.vertex, group_of(s, mate_u)).node, at(s.vertex, group_of(s, tree_u)).node
     child = at(s.ring, base).sibling
@@ -181,7 +181,7 @@ def unfold(s: State, mate: Any) -> None:
     for g in range(len(s.vertex)):
         if group_of(s, g) != g:
             continue
-        link = at(s.link, g)
+        link = at(s.vertex, g)
         mate[link.mate_u] = link.mate_v
         if at(s.vertex, g).node == g:
             continue

@@ -18,13 +18,13 @@ class CertificateError(NwpError):
 
 @dataclass(frozen=True)
 class Certificate:
-    """A graph (as in `Matcher`), a matching, and duals on a nested family of odd vertex sets.
+    """Edges u-v with their weights, a matching, and duals on a nested family of odd vertex sets.
 
     An edge u-v has slack `weight - dual[u] - dual[v] + 2 * sum(z of the sets holding both)`.
     """
 
-    start: NDArray[np.int32]
-    to: NDArray[np.int32]
+    u: NDArray[np.int32]
+    v: NDArray[np.int32]
     weight: NDArray[np.int64]
     mate: NDArray[np.int32]
     dual: NDArray[np.int64]  # of each vertex, with the z of all sets that hold it
@@ -57,7 +57,7 @@ class Certificate:
         )
 
         matched = np.full(n, BOUND, np.int64)
-        graph, tree = (self.start, self.to, self.weight), (innermost, parent, depth, jump, total)
+        graph, tree = (self.u, self.v, self.weight), (innermost, parent, depth, jump, total)
         _require(
             _feasible(graph, tree, self.dual, self.mate, matched), "an edge has negative slack"
         )
@@ -128,13 +128,10 @@ def _shared(tree: Any, u: int, v: int) -> int:
 @kernel
 def _feasible(graph: Any, tree: Any, dual: Any, mate: Any, matched: Any) -> bool:
     """Check every slack, and note the weight of each tight edge to a mate."""
-    start, to, weight = graph
-    for u in range(len(mate)):
-        for arc in range(start[u], start[u + 1]):
-            v = to[arc]
-            slack = weight[arc] - dual[u] - dual[v] + 2 * _shared(tree, u, v)
-            if slack < 0:
-                return False
-            if slack == 0 and v == mate[u]:
-                matched[u] = weight[arc]
+    for u, v, weight in zip(*graph):  # noqa: B905 (Numba has no `strict`)
+        slack = weight - dual[u] - dual[v] + 2 * _shared(tree, u, v)
+        if slack < 0:
+            return False
+        if slack == 0 and v == mate[u]:
+            matched[u] = matched[v] = weight
     return True

@@ -6,11 +6,21 @@ Events are never withdrawn. One that has gone stale is recognised when it comes 
 import numpy as np
 
 from nwp._numba import inline, prefetch
-from nwp.sim.matching.state import IDLE, QUEUE_FULL, State, at, group_of, shift, size_of
+from nwp.sim.matching.state import (
+    CROWDED,
+    IDLE,
+    NONE,
+    QUEUE_FULL,
+    State,
+    at,
+    group_of,
+    shift,
+    size_of,
+)
 
 
 @inline
-def push(s: State, time: int, u: int, arc: int) -> None:
+def push(s: State, time: int, u: int, v: int) -> None:
     c = s.clock[0]
     if max(c.tail, c.heap) == len(s.heap):
         c.fault = QUEUE_FULL
@@ -25,7 +35,7 @@ def push(s: State, time: int, u: int, arc: int) -> None:
             s.heap[np.uint32(i)] = at(s.heap, (i - 1) >> 1)
             i = (i - 1) >> 1
         event = at(s.heap, i)
-    event.time, event.u, event.arc = time, u, arc
+    event.time, event.u, event.v = time, u, v
 
 
 @inline
@@ -35,14 +45,14 @@ def pop_ready(s: State) -> tuple[int, int]:
     c.head += 1
     if c.head == c.tail:
         c.head = c.tail = 0
-    return event.u, event.arc
+    return event.u, event.v
 
 
 @inline
 def pop_later(s: State) -> tuple[int, int]:
     """Take the earliest event off the heap, and advance the clock to it."""
     c = s.clock[0]
-    c.now, u, arc = s.heap[0].time, s.heap[0].u, s.heap[0].arc
+    c.now, u, v = s.heap[0].time, s.heap[0].u, s.heap[0].v
     c.heap -= 1
     n, i = c.heap, 0
     time = at(s.heap, n).time
@@ -54,7 +64,7 @@ def pop_later(s: State) -> tuple[int, int]:
         s.heap[np.uint32(i)] = at(s.heap, j)
         i = j
     s.heap[np.uint32(i)] = at(s.heap, n)
-    return u, arc
+    return u, v
 
 
 @inline
@@ -81,39 +91,54 @@ def scan_next(s: State) -> None:
     for left in range(count - 1, -1, -1):
         following = at(s.vertex, v).next
         if left:
-            _fetch_arcs(s, following)
+            _fetch_round(s, following)
             prefetch(s.vertex, at(s.vertex, following).next)
         _scan(s, v)
         v = following
 
 
 @inline
-def _fetch_arcs(s: State, v: int) -> None:
-    """Ask early for the arcs of v and its twin: the search mostly waits for memory."""
-    arc = at(s.start, v & ~1)
-    prefetch(s.weight, arc)
-    prefetch(s.weight, arc + 9)
-    prefetch(s.to, arc + 5)
+def _fetch_round(s: State, v: int) -> None:
+    """Ask early for the records that scanning v or its twin would read."""
+    for x in (at(s.vertex, v), at(s.vertex, v ^ 1)):
+        prefetch(s.vertex, x.port)
+        prefetch(s.vertex, x.port + 1)
+        prefetch(s.vertex, x.caller)
 
 
 @inline
 def _scan(s: State, v: int) -> None:
-    c = s.clock[0]
-    g = group_of(s, v)
-    own, dual, now = at(s.vertex, g).label, at(s.vertex, v).y + shift(s, g), c.now
-    begin, end = at(s.start, v), at(s.start, v + 1)
-    c.work += end - begin
-    for arc in range(begin, end):
-        w = at(s.to, arc)
-        h = group_of(s, w)
-        other = at(s.vertex, h)
-        rate = own + other.label
-        slack = at(s.weight, arc) - dual - at(s.vertex, w).y - other.offset - other.label * now
-        time = now + (slack >> (rate >> 1 & 1))
-        if (h != g) & (rate > 0) & (time < c.limit):
-            if other.free & (other.label == IDLE):
-                c.limit = time  # the search ends by then: nothing later needs queueing
-            push(s, time, v, arc)
-            _fetch_arcs(s, w)
-            prefetch(s.link, w)
-            prefetch(s.ring, w)
+    c, x = s.clock[0], at(s.vertex, v)
+    near = (v, x.group, at(s.vertex, x.group).label, x.y + shift(s, x.group), c.now)
+    c.work += 1
+    if v < c.joined:
+        _offer(s, near, v ^ 1, 0)
+    if x.port != NONE:
+        _offer(s, near, x.port, x.cost)
+        _offer(s, near, x.port + 1, x.cost)
+    if x.caller == CROWDED:
+        for i in range(at(s.start, v >> 1), at(s.start, (v >> 1) + 1)):
+            _offer(s, near, at(s.callers, i), at(s.vertex, at(s.callers, i)).cost)
+            c.work += i & 3 == 0
+    else:
+        for w in (x.caller, at(s.vertex, v ^ 1).caller):
+            if w != NONE:
+                _offer(s, near, w, at(s.vertex, w).cost)
+
+
+@inline
+def _offer(s: State, near: tuple[int, int, int, int, int], w: int, weight: int) -> None:
+    """Queue the edge from the vertex being scanned to w, if it is getting tighter."""
+    v, g, label, dual, now = near
+    c, far = s.clock[0], at(s.vertex, w)
+    other = at(s.vertex, far.group)
+    rate = label + other.label
+    if far.group == g or rate <= 0:
+        return
+    time = now + ((weight - dual - far.y - other.offset - other.label * now) >> (rate - 1))
+    if time < c.limit:
+        if other.free & (other.label == IDLE):
+            c.limit = time  # the search ends by then: nothing later needs queueing
+        push(s, time, v, w)
+        _fetch_round(s, w)
+        prefetch(s.ring, w)

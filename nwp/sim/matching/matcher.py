@@ -1,47 +1,48 @@
 """The solver as Python sees it."""
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from typing import Any
 
-from nwp.errors import InputError, NwpError
+import numpy as np
+from numpy.typing import NDArray
+
+from nwp._numba import kernel
+from nwp.errors import NwpError
 from nwp.sim.matching import search, state
 from nwp.sim.matching.certificate import Certificate
+from nwp.sim.matching.state import CROWDED, NONE, RANGE, State
+
+
+class NoMatching(NwpError):
+    """The graph has no perfect matching."""
 
 
 class Matcher:
     """Solves one graph for many weightings, reusing its memory. One thread at a time."""
 
-    def __init__(self, start: NDArray[np.int32], to: NDArray[np.int32]) -> None:
-        """The arcs of vertex v are `start[v]:start[v + 1]`; each edge is an arc from either end."""
-        self._state = state.allocate(start, to, queue=len(start))
-        self._mate = np.empty(len(start) - 1, np.int32)
+    def __init__(
+        self, vertices: int, tail: NDArray[np.int32], pair: NDArray[np.int32], joined: int
+    ) -> None:
+        """Vertex `tail[i]` is joined to both vertices of `pair[i]`; see `state` for the form.
 
-    @classmethod
-    def from_edges(cls, vertices: int, u: ArrayLike, v: ArrayLike, weight: ArrayLike) -> "Matcher":
-        tail, head = np.concatenate([u, v]), np.concatenate([v, u])
-        order = np.argsort(tail, kind="stable")
-        start = np.searchsorted(tail[order], np.arange(vertices + 1))
-        matcher = cls(start.astype(np.int32), head[order].astype(np.int32))
-        matcher.weight[:] = np.concatenate([weight, weight])[order]
-        return matcher
+        Twins are joined among the first `joined` vertices. No two vertices may be joined twice.
+        """
+        self._state = state.allocate(vertices, queue=vertices)
+        self._state.clock["joined"] = joined
+        self._tail, self._mate = tail, np.empty(vertices, np.int32)
+        _connect(self._state, tail, pair)
 
-    @property
-    def weight(self) -> NDArray[np.int64]:
-        """The arcs' weights, for the caller to fill: even, and the same both ways."""
-        return self._state.weight
+    def solve(self, cost: NDArray[np.int64]) -> NDArray[np.int32]:
+        """Return each vertex's mate, in an array that the next call overwrites.
 
-    def solve(self) -> NDArray[np.int32]:
-        """Return each vertex's mate, in an array that the next call overwrites."""
-        if len(self._mate) % 2:
-            raise InputError("The graph has no perfect matching.")
-        outcome = search.solve(self._state, self._mate)
+        The edges from `tail[i]` weigh `cost[i]`, or 0 where `cost` has run out.
+        """
+        in_range = _weigh(self._state, self._tail, cost)
+        outcome = search.solve(self._state, self._mate) if in_range else state.OUT_OF_RANGE
         while outcome == state.QUEUE_FULL:
             self._state = state.with_longer_queues(self._state)
             outcome = search.solve(self._state, self._mate)
         if outcome == state.NO_MATCHING:
-            raise InputError("The graph has no perfect matching.")
-        if outcome == state.BAD_WEIGHT:
-            raise NwpError("The matching's weights must be even, and smaller than 2**59.")
+            raise NoMatching("The graph has no perfect matching.")
         if outcome == state.OUT_OF_RANGE:
             raise NwpError("The weights are too large: sums of them leave the exact integer range.")
         return self._mate
@@ -52,23 +53,48 @@ class Matcher:
         rows = s.blossom[: s.clock["used"][0]]
         heads = s.vertex[s.vertex["group"] == np.arange(n)]
         parent = s.ring["parent"][: n + len(rows)].astype(np.int64)
-        parent[heads["node"]] = state.NONE
+        parent[heads["node"]] = NONE
         z = rows["z"].copy()
         tops = heads[heads["node"] >= n]
         z[tops["node"] - n] += tops["offset"]
         # Spare rows are dropped, and blossoms renumbered from 0.
         alive = rows["size"] > 0
-        number = np.append(np.cumsum(alive) - 1, state.NONE)
+        number = np.append(np.cumsum(alive) - 1, NONE)
         parent = np.concatenate([parent[:n], parent[n:][alive]])
-        parent = number[np.where(parent == state.NONE, -1, parent - n)]
+        parent = number[np.where(parent == NONE, -1, parent - n)]
         dual = s.vertex["y"] + s.vertex["offset"][s.vertex["group"]]
-        return Certificate(
-            s.start,
-            s.to,
-            s.weight.copy(),
-            self._mate.copy(),
-            dual,
-            parent[:n],
-            parent[n:],
-            z[alive],
-        )
+        twins, ports = np.arange(0, s.clock["joined"][0], 2), s.vertex["port"][self._tail]
+        u = np.concatenate([twins, self._tail, self._tail], dtype=np.int32)
+        v = np.concatenate([twins + 1, ports, ports + 1], dtype=np.int32)
+        weight = np.concatenate([0 * twins, *[s.vertex["cost"][self._tail]] * 2])
+        return Certificate(u, v, weight, self._mate.copy(), dual, parent[:n], parent[n:], z[alive])
+
+
+@kernel
+def _connect(s: State, tail: Any, pair: Any) -> None:
+    for v in range(len(s.vertex)):
+        s.vertex[v].port = s.vertex[v].caller = NONE
+    for k in pair:
+        s.start[k + 2] += 1
+    for k in range(2, len(s.start)):
+        s.start[k] += s.start[k - 1]
+    for i in range(len(tail)):
+        s.vertex[tail[i]].port = 2 * pair[i]
+        s.callers[s.start[pair[i] + 1]] = tail[i]
+        s.start[pair[i] + 1] += 1
+    for v in range(len(s.vertex)):
+        first, end = s.start[v >> 1], s.start[(v >> 1) + 1]
+        if end - first > 2:
+            s.vertex[v].caller = CROWDED
+        elif first + (v & 1) < end:
+            s.vertex[v].caller = s.callers[first + (v & 1)]
+
+
+@kernel
+def _weigh(s: State, tail: Any, cost: Any) -> bool:
+    """Double the costs, which makes them even. Return whether all are in range."""
+    in_range = True
+    for i in range(len(cost)):
+        s.vertex[tail[i]].cost = 2 * cost[i]
+        in_range &= -RANGE // 2 < cost[i] < RANGE // 2
+    return in_range

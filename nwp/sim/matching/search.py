@@ -21,12 +21,13 @@ from nwp.sim.matching.state import (
     blossom_of,
     group_of,
     shift,
+    weight,
 )
 from nwp.sim.matching.tree import augment, make_inner, make_outer
 
-# A search of level k may scan BUDGET * 4**k arcs. It runs once the BLOCK * 4**k vertices round its
+# A search of level k may scan BUDGET * 4**k vertices. It runs once the BLOCK * 4**k vertices round its
 # root have been through all lower levels, while they are still in the processor's cache.
-BUDGET, BLOCK = 40, 1024
+BUDGET, BLOCK = 8, 1024
 
 
 @inline
@@ -39,13 +40,12 @@ def _is_spent(s: State, node: int) -> bool:
 
 
 @inline
-def _follow(s: State, u: int, arc: int) -> bool:
+def _follow(s: State, u: int, v: int) -> bool:
     """Act on an edge that was due to become tight. Return whether the root is now matched."""
-    v = at(s.to, arc)
     g, h = group_of(s, u), group_of(s, v)
     if g == h or at(s.vertex, g).label + at(s.vertex, h).label <= 0:
         return False
-    if at(s.weight, arc) != at(s.vertex, u).y + shift(s, g) + at(s.vertex, v).y + shift(s, h):
+    if weight(s, u, v) != at(s.vertex, u).y + shift(s, g) + at(s.vertex, v).y + shift(s, h):
         return False
     if at(s.vertex, g).label != OUTER:
         u, v, h = v, u, g
@@ -56,7 +56,7 @@ def _follow(s: State, u: int, arc: int) -> bool:
         return True
     else:
         make_inner(s, v, u)
-        make_outer(s, group_of(s, at(s.link, h).mate_v))
+        make_outer(s, group_of(s, at(s.vertex, h).mate_v))
     return False
 
 
@@ -72,7 +72,7 @@ def _search(s: State, root: int, budget: int) -> None:
     make_outer(s, root)
     while c.fault == SOLVED:
         if c.tail:
-            u, arc = pop_ready(s)
+            u, v = pop_ready(s)
         elif c.work > budget:
             break
         elif c.pending:
@@ -85,11 +85,11 @@ def _search(s: State, root: int, budget: int) -> None:
             c.fault = OUT_OF_RANGE
             break
         else:
-            u, arc = pop_later(s)
-        if arc == NONE:
+            u, v = pop_later(s)
+        if v == NONE:
             if _is_spent(s, u):
                 expand(s, u)
-        elif _follow(s, u, arc):
+        elif _follow(s, u, v):
             break
     for i in range(c.touched):
         x = at(s.vertex, at(s.touched, i))
@@ -114,14 +114,9 @@ def _search_from(s: State, begin: int, end: int, budget: int) -> int:
 
 @inline
 def _fetch_block(s: State, begin: int, end: int) -> None:
-    for v in range(begin, end, 2):
+    for v in range(begin, end):
         prefetch(s.vertex, v)
-    for v in range(begin, end, 4):
-        prefetch(s.link, v)
         prefetch(s.ring, v)
-    for arc in range(s.start[begin], s.start[end], 8):
-        prefetch(s.weight, arc)
-        prefetch(s.to, arc)
 
 
 @kernel

@@ -1,60 +1,62 @@
-"""Feasible duals and a partial matching to start from.
-
-Vertices 2k and 2k + 1 are taken for likely mates. Any numbering gives the right answer, but one
-that follows this rule leaves far fewer vertices to the search.
-"""
+"""Feasible duals and a partial matching to start from."""
 
 from nwp._numba import inline
-from nwp.sim.matching.state import (
-    BAD_WEIGHT,
-    IDLE,
-    NEVER,
-    NONE,
-    OUT_OF_RANGE,
-    RANGE,
-    State,
-    at,
-    match,
-)
+from nwp.sim.matching.state import IDLE, NONE, OUT_OF_RANGE, RANGE, State, at, match, weight
+
+
+@inline
+def _degree(s: State, v: int) -> int:
+    """How many places `_neighbour` has for v."""
+    return 3 + at(s.start, (v >> 1) + 1) - at(s.start, v >> 1)
+
+
+@inline
+def _neighbour(s: State, v: int, i: int) -> int:
+    """The vertex in place i, or NONE: the twin, the two pointed at, then the callers."""
+    port = at(s.vertex, v).port
+    if i == 0:
+        return v ^ 1 if v < s.clock[0].joined else NONE
+    if i < 3:
+        return NONE if port == NONE else port + i - 1
+    return at(s.callers, at(s.start, v >> 1) + i - 3)
 
 
 @inline
 def _place(s: State, v: int, dual: int, mate: int) -> None:
-    x, link = at(s.vertex, v), at(s.link, v)
-    x.y, x.offset, x.group, x.node = dual, 0, v, v
+    x = at(s.vertex, v)
+    x.y, x.offset, x.group, x.node, x.mate_u, x.mate_v = dual, 0, v, v, v, mate
     x.label, x.free, x.listed, x.mark = IDLE, mate == NONE, 0, 0
-    link.mate_u, link.mate_v = v, mate
-    if abs(dual) >= RANGE and s.clock[0].fault != BAD_WEIGHT:
+    if abs(dual) >= RANGE:
         s.clock[0].fault = OUT_OF_RANGE
 
 
 @inline
-def _room(s: State, v: int) -> tuple[int, int]:
-    """Return the largest dual that later pairs allow v, and the weight of the edge to its twin."""
-    room = twin = NEVER
-    for arc in range(at(s.start, v), at(s.start, v + 1)):
-        w, weight = at(s.to, arc), at(s.weight, arc)
-        room = min(room, weight - at(s.vertex, w).y if w > v | 1 else NEVER)
-        twin = min(twin, weight if w == v ^ 1 else NEVER)
-        if weight & 1 or not -RANGE < weight < RANGE:
-            s.clock[0].fault = BAD_WEIGHT
-    return room, twin
+def _room(s: State, v: int) -> int:
+    """Return the largest dual that the later pairs allow v."""
+    x, room = at(s.vertex, v), RANGE
+    if x.port > v:
+        room = x.cost - max(at(s.vertex, x.port).y, at(s.vertex, x.port + 1).y)
+    for i in range(at(s.start, v >> 1), at(s.start, (v >> 1) + 1)):
+        if at(s.callers, i) > v:
+            caller = at(s.vertex, at(s.callers, i))
+            room = min(room, caller.cost - caller.y)
+    return room
 
 
 @inline
 def _in_pairs(s: State) -> int:
     """Sweep from the last pair to the first; list the free vertices in `roots` and count them.
 
-    A pair is matched if its room lets its own edge become tight. The two duals are then as even
-    as they can be, which leaves most room to the pairs still to come.
+    Twins are matched if their room lets their edge become tight, with duals as near 0 as can be.
+    This absorbs every lone negative bond.
     """
     count = 0
     for u in range(len(s.vertex) - 2, -1, -2):
-        (a, weight), (b, _) = _room(s, u), _room(s, u + 1)
-        matched = (weight < NEVER) & (weight - a <= b)
-        even = min(a, max(weight >> 1, weight - b))
-        _place(s, u, even if matched else min(a, 0), u + 1 if matched else NONE)
-        _place(s, u + 1, weight - even if matched else min(b, 0), u if matched else NONE)
+        a, b = _room(s, u), _room(s, u + 1)
+        matched = (u < s.clock[0].joined) & (a + b >= 0)
+        dual = min(a, max(0, -b))
+        _place(s, u, dual if matched else min(a, 0), u + 1 if matched else NONE)
+        _place(s, u + 1, -dual if matched else min(b, 0), u if matched else NONE)
         s.roots[count], s.roots[count + 1] = u + 1, u
         count += 0 if matched else 2
     return count
@@ -64,9 +66,11 @@ def _in_pairs(s: State) -> int:
 def _greedily(s: State) -> int:
     """Give each vertex half its lightest edge, then raise it until an edge is tight."""
     for v in range(len(s.vertex)):
-        lightest = RANGE
-        for arc in range(at(s.start, v), at(s.start, v + 1)):
-            lightest = min(lightest, at(s.weight, arc))
+        lightest = 0
+        for i in range(_degree(s, v)):
+            w = _neighbour(s, v, i)
+            if w != NONE:
+                lightest = min(lightest, weight(s, v, w))
         _place(s, v, lightest >> 1, NONE)
     count = 0
     for v in range(len(s.vertex) - 1, -1, -1):
@@ -74,13 +78,14 @@ def _greedily(s: State) -> int:
         if not x.free:
             continue
         room, mate = RANGE - 1, NONE
-        for arc in range(at(s.start, v), at(s.start, v + 1)):
-            w = at(s.to, arc)
-            left = at(s.weight, arc) - at(s.vertex, w).y
-            if left < room:
-                room, mate = left, NONE
-            if left == room and at(s.vertex, w).free:
-                mate = w
+        for i in range(_degree(s, v)):
+            w = _neighbour(s, v, i)
+            if w != NONE:
+                left = weight(s, v, w) - at(s.vertex, w).y
+                if left < room:
+                    room, mate = left, NONE
+                if left == room and at(s.vertex, w).free:
+                    mate = w
         x.y = room  # not below its first value, so still in range
         if mate == NONE:
             s.roots[count] = v
@@ -95,5 +100,5 @@ def _greedily(s: State) -> int:
 def start(s: State) -> int:
     """List, in descending order, vertices among which are all the free ones, and count them."""
     count = _in_pairs(s)
-    # Where the pairs are mostly wrong, so are their duals, and mending those costs dearly.
+    # Where the twins are mostly the wrong mates, so are their duals, and mending those costs dearly.
     return count if 3 * count <= len(s.vertex) else _greedily(s)

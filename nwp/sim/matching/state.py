@@ -1,8 +1,12 @@
 """The solver's records and their invariants.
 
+The graph has the form that the compact construction gives. Vertices 2k and 2k + 1 are *twins*,
+joined at weight 0. A vertex may also *point* at one other pair, and is then joined to both its
+twins at the vertex's own `cost`. The last pair is the exception: its twins need not be joined.
+
 A *node* is a vertex (index < n) or a blossom (n + its row in `blossom`): an odd ring of nodes.
 A *group* is the set of vertices of one top-level node. It is named after its first vertex, whose
-rows in `vertex` and `link` also hold the group's fields.
+record also holds the group's fields.
 
 Between events:
 
@@ -24,11 +28,11 @@ import numpy as np
 
 from nwp._numba import inline
 
-NONE = -1
+NONE, CROWDED = -1, -2
 RANGE = 2**59
 NEVER = 2**62
 INNER, IDLE, OUTER = -1, 0, 1  # a label is also the rate at which the dual grows
-SOLVED, NO_MATCHING, BAD_WEIGHT, OUT_OF_RANGE, QUEUE_FULL = range(5)
+SOLVED, NO_MATCHING, OUT_OF_RANGE, QUEUE_FULL = range(4)
 
 
 def _record(wide: str = "", narrow: str = "", tiny: str = "") -> np.dtype[Any]:
@@ -36,32 +40,36 @@ def _record(wide: str = "", narrow: str = "", tiny: str = "") -> np.dtype[Any]:
     return np.dtype([(name, kind) for kind, names in kinds for name in names.split()], align=True)
 
 
-# All that a scan reads of a neighbour, in half a cache line. `y`, `group` and `next` (the group's
-# list) belong to the vertex, the rest to the group. `listed`: the group is in `touched`.
-VERTEX = _record("y offset", "group next node", "label free listed mark")
-# A group's matched edge and, while it is inner, its edge toward the root: own end u, far end v.
-LINK = _record(narrow="mate_u mate_v tree_u tree_v")
+# One cache line for all that a search needs of a vertex, because it mostly waits for memory.
+VERTEX = _record(
+    wide="y cost offset",
+    # `port`: the even twin of the pair it points at. `caller`: a vertex that points at its pair;
+    # each twin names one, or both say CROWDED. `next`: the following vertex of its group.
+    # The rest, like `offset`, is the group's: its matched edge and, while it is inner, its edge
+    # toward the root (own end u, far end v); `listed` if it is in `touched`.
+    narrow="port caller group next node mate_u mate_v tree_u tree_v",
+    tiny="label free listed mark",
+)
 # A nested node's blossom, the next node in the ring, and the edge to that node.
 RING = _record(narrow="parent sibling u v")
 # A blossom's `size` vertices run from `first` to `last`. A spare row has size 0, and its `child`
 # is the next spare row.
 BLOSSOM = _record("z", "child first last size")
-# At `time`, `arc` of vertex `u` becomes tight; or, with no arc, blossom `u` runs out of dual.
-EVENT = _record("time", "u arc")
+# At `time`, the edge u-v becomes tight; or, with no v, blossom `u` runs out of dual.
+EVENT = _record("time", "u v")
 # `count` vertices, from `first` on, whose edges have yet to be queued.
 RUN = _record(narrow="first count")
+# `joined`: vertices joined to their twin.
 # `limit`: the search ends by then. `used`: rows of `blossom` ever taken. The rest are lengths.
-CLOCK = _record("now limit work heap head tail scanned pending touched spare used fault")
+CLOCK = _record("joined now limit work heap head tail scanned pending touched spare used fault")
 
 
 class State(NamedTuple):
-    """One graph and all that a search needs. The arcs of v are `start[v]:start[v + 1]`."""
+    """One graph and all that a search needs. Pair k's callers are `callers[start[k]:start[k+1]]`."""
 
     start: Any
-    to: Any
-    weight: Any
+    callers: Any
     vertex: Any
-    link: Any
     ring: Any
     blossom: Any
     heap: Any
@@ -74,22 +82,19 @@ class State(NamedTuple):
 
 
 def _zeros(length: int, dtype: Any) -> Any:
-    """Start on a cache line, so that no record straddles two."""
+    """Start on a pair of cache lines, which twins then share."""
     size = length * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
+    raw = np.zeros(size + 128, np.uint8)
+    skip = -raw.ctypes.data % 128
     return raw[skip : skip + size].view(dtype)
 
 
-def allocate(start: Any, to: Any, queue: int) -> State:
-    """Reserve memory. Most of it is never touched, and so never becomes resident."""
-    n = len(start) - 1
+def allocate(n: int, queue: int) -> State:
+    """Reserve memory. Much of it is never touched, and so never becomes resident."""
     return State(
-        start=start,
-        to=to,
-        weight=_zeros(len(to), np.int64),
+        start=_zeros(n // 2 + 2, np.int32),
+        callers=_zeros(n, np.int32),
         vertex=_zeros(n, VERTEX),
-        link=_zeros(n, LINK),
         ring=_zeros(n + n // 2, RING),
         blossom=_zeros(n // 2, BLOSSOM),  # nested odd sets number fewer than n / 2
         heap=_zeros(queue, EVENT),
@@ -118,6 +123,13 @@ def at(array: Any, index: int) -> Any:
 @inline
 def group_of(s: State, v: int) -> int:
     return at(s.vertex, v).group
+
+
+@inline
+def weight(s: State, u: int, v: int) -> int:
+    if u ^ v == 1:
+        return 0
+    return at(s.vertex, u if at(s.vertex, u).port == v & ~1 else v).cost
 
 
 @inline
@@ -161,6 +173,6 @@ def set_label(s: State, g: int, label: int) -> None:
 @inline
 def match(s: State, u: int, v: int) -> None:
     """Match the groups of u and v by the edge between the two."""
-    a, b = at(s.link, group_of(s, u)), at(s.link, group_of(s, v))
+    a, b = at(s.vertex, group_of(s, u)), at(s.vertex, group_of(s, v))
     a.mate_u, a.mate_v = u, v
     b.mate_u, b.mate_v = v, u

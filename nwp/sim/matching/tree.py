@@ -20,7 +20,7 @@ from nwp.sim.matching.state import (
 def make_inner(s: State, own: int, far: int) -> None:
     """Hang the group of `own` into the tree, below the outer vertex `far`."""
     g = group_of(s, own)
-    link, node = at(s.link, g), at(s.vertex, g).node
+    link, node = at(s.vertex, g), at(s.vertex, g).node
     link.tree_u, link.tree_v = own, far
     set_label(s, g, INNER)
     if node >= len(s.vertex):
@@ -38,7 +38,7 @@ def make_outer(s: State, g: int) -> None:
 @inline
 def edge_up(s: State, g: int) -> tuple[int, int]:
     """Return the edge from a group toward the root, own end first."""
-    link = at(s.link, g)
+    link = at(s.vertex, g)
     if at(s.vertex, g).label == OUTER:
         return link.mate_u, link.mate_v
     return link.tree_u, link.tree_v
@@ -46,8 +46,8 @@ def edge_up(s: State, g: int) -> tuple[int, int]:
 
 @inline
 def _grandparent(s: State, g: int) -> int:
-    v = at(s.link, g).mate_v
-    return NONE if v == NONE else group_of(s, at(s.link, group_of(s, v)).tree_v)
+    v = at(s.vertex, g).mate_v
+    return NONE if v == NONE else group_of(s, at(s.vertex, group_of(s, v)).tree_v)
 
 
 @inline
@@ -71,10 +71,10 @@ def augment(s: State, u: int, v: int) -> None:
     """Flip the matching from the free group of v, through the outer vertex u, to the root."""
     at(s.vertex, group_of(s, v)).free = 0
     while True:
-        previous = at(s.link, group_of(s, u)).mate_v
+        previous = at(s.vertex, group_of(s, u)).mate_v
         match(s, u, v)
         if previous == NONE:
             at(s.vertex, group_of(s, u)).free = 0
             return
-        inner = at(s.link, group_of(s, previous))
+        inner = at(s.vertex, group_of(s, previous))
         u, v = inner.tree_v, inner.tree_u

@@ -1,0 +1,163 @@
+"""Ground states of any weighted graph."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwp.errors import InputError
+from nwp.sim.compact import Compact, assign_owners
+from nwp.sim.matching.matcher import NoMatching
+from nwp.sim.trace import Tracer
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+TOTAL_BITS = 55  # the sizes of all integer weights add up to at most 2**55: see `matching.state`
+COARSEST = 1e-6  # the largest rounding step, as a fraction of the median weight's size
+
+
+@dataclass(frozen=True)
+class GroundState:
+    """The path (empty without a source) and the loops, as nodes in order, and their total weight.
+
+    A loop does not repeat its first node.
+    """
+
+    energy: float
+    path: list[Any]
+    loops: list[list[Any]]
+
+
+def ground_state(
+    graph: "nx.Graph",
+    source: Hashable | None = None,
+    targets: Iterable[Hashable] | Hashable | None = None,
+    weight: str = "weight",
+) -> GroundState:
+    """Find the loops, and the path from `source` to one of `targets`, of least total weight.
+
+    They share no node. Integer weights are exact; others are rounded to 2**-54 of the sum of
+    their sizes. Loops of weight zero are left out.
+    """
+    if not hasattr(graph, "adjacency"):
+        raise InputError(f"Expected a networkx graph, not {type(graph).__name__}.")
+    if graph.is_directed() or graph.is_multigraph():
+        kind = "directed" if graph.is_directed() else "a multigraph"
+        raise InputError(f"The graph is {kind}. Pass a networkx.Graph, one weight to each edge.")
+    index = {node: number for number, node in enumerate(graph)}
+    ends, weights = [], []
+    for i, (u, neighbours) in enumerate(graph.adjacency()):
+        for v, data in neighbours.items():
+            if (j := index[v]) >= i:
+                ends += (i, j)
+                weights.append(data.get(weight))
+    if targets is not None and (
+        targets in graph or isinstance(targets, str) or not isinstance(targets, Iterable)
+    ):
+        targets = [targets]
+    return solve_edges(index, ends, weights, source, targets, weight)
+
+
+def solve_edges(
+    index: dict[Any, int],
+    ends: list[int],
+    weights: list[Any],
+    source: Hashable | None,
+    targets: Iterable[Hashable] | None,
+    label: str = "weight",
+) -> GroundState:
+    """As `ground_state`, where edge i joins the nodes numbered `ends[2i]` and `ends[2i + 1]`."""
+    nodes, edges = list(index), np.array(ends, np.int32).reshape(-1, 2)
+    start, goals = _terminals(index, source, targets)
+    if len(loops := edges[edges[:, 0] == edges[:, 1]]):
+        raise InputError(f"Node {nodes[loops[0, 0]]!r} has a self-loop. Remove that edge.")
+    if not set(map(type, weights)) <= {float, np.float64} or not np.isfinite(weights).all():
+        for (u, v), value in zip(edges.tolist(), weights, strict=True):
+            if fault := _fault(value):
+                raise InputError(f"The edge {nodes[u]!r} - {nodes[v]!r} has {fault.format(label)}.")
+    values = np.array(weights, float)
+    exact = np.array(weights, object) if all(isinstance(w, Integral) for w in weights) else None
+    try:
+        used = _used_edges(len(nodes), edges, values, exact, start, goals)
+    except NoMatching:
+        raise InputError(f"No target can be reached from the source {source!r}.") from None
+    strands = Tracer(len(nodes), edges, start).trace(used, values)
+    visits = [[nodes[i] for i in edges.ravel()[moves ^ 1].tolist()] for moves in strands.split()]
+    path = [] if start is None else [nodes[start], *visits[0]]
+    chosen = [weights[i] for i in (strands.moves >> 1).tolist()]
+    energy = math.fsum(chosen) if exact is None else float(sum(map(int, chosen)))
+    return GroundState(energy, path, [loop[-1:] + loop[:-1] for loop in visits[1:]])
+
+
+def _terminals(
+    index: dict[Any, int], source: Hashable | None, targets: Iterable[Hashable] | None
+) -> tuple[int | None, list[int]]:
+    wanted = [] if targets is None else list(targets)
+    if (source is None) != (not wanted):
+        raise InputError("A path needs a source and at least one target. For loops, give neither.")
+    if source is None:
+        return None, []
+    for role, node in [("source", source), *(("target", node) for node in wanted)]:
+        if not isinstance(node, Hashable) or node not in index:
+            raise InputError(f"The {role} {node!r} is not a node of the graph.")
+    return index[source], sorted({index[node] for node in wanted})
+
+
+def _fault(value: Any) -> str | None:
+    if value is None:
+        return "no {!r} attribute"
+    if not isinstance(value, Real | Decimal):
+        return f"a weight that is not a number, but of type {type(value).__name__}"
+    size: Any = value if isinstance(value, int) else float(value)
+    return None if abs(size) < 1e300 else "a weight that is not finite, or is too large"
+
+
+def _used_edges(
+    sites: int,
+    edges: NDArray[np.int32],
+    values: NDArray[np.float64],
+    exact: NDArray[np.object_] | None,
+    source: int | None,
+    targets: list[int],
+) -> NDArray[np.int32]:
+    """Solve with rounded weights. Huge ones would coarsen the grid, so shed those that are useless."""
+    kept = np.arange(len(edges), dtype=np.int32)
+    gain = -values[values < 0].sum()
+    while True:
+        sizes = np.abs(values[kept])
+        total = sizes.sum()
+        bits = TOTAL_BITS - math.frexp(total)[1]
+        if exact is not None and bits >= 0:
+            cost = exact[kept].astype(np.int64)
+        else:
+            cost = np.rint(np.ldexp(values[kept], bits)).astype(np.int64)
+        graph = assign_owners(sites, edges[kept, 0], edges[kept, 1])
+        bonds = Compact(*graph, source, targets).solve(cost)
+        used = kept[bonds[bonds < len(kept)]]
+        # With a heavier edge, not even every negative weight together could match this solution.
+        useful = values[kept] <= 2 * (np.abs(values[used]).sum() + gain)
+        if sizes[useful].sum() < total / 256:
+            kept = kept[useful]
+        elif exact is not None and bits < 0:
+            raise InputError(
+                f"The integer weights are too large to be exact: their sizes add up to {total:.3g}, "
+                f"and the limit is 2**{TOTAL_BITS}. Scale them down."
+            )
+        elif _too_coarse(sizes[sizes > 0], bits):
+            raise InputError(
+                f"The weights span too wide a range: beside {sizes.max():.3g}, the typical one "
+                "would be lost in rounding. Make the largest smaller."
+            )
+        else:
+            return used
+
+
+def _too_coarse(sizes: NDArray[np.float64], bits: int) -> bool:
+    scaled = np.ldexp(sizes, bits)
+    return bool((scaled != np.rint(scaled)).any() and COARSEST * np.median(scaled) < 1)
