@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nwp.campaign import layout
 from nwp.campaign.store import Store, runs
-from nwp.geometry import steps
+from nwp.geometry.bundle import of_paths
 from nwp.geometry.checkpoints import faces
 from nwp.geometry.passage import Passage
 from nwp.model import Ensemble
@@ -137,9 +137,10 @@ def _disagree(
 ) -> NDArray[np.bool_]:
     passage, wrong = Passage(faces(e.shape, e.L // 2), e.shape), np.zeros(len(paths), bool)
     for i in np.flatnonzero(whole):
-        z = steps.points(paths[i])
-        scalars = (len(z) - 1, z[-1].real) == (stored["length"][i], stored["end_x"][i])
-        wrong[i] = not (scalars and (passage.left(z) == stored["left"][i]).all())
+        one = of_paths([paths[i]])
+        implied = (len(paths[i]), one.points[-1].real, passage.left(one)[0])
+        pairs = zip(_FROM_PATH, implied, strict=True)
+        wrong[i] = not all(np.array_equal(stored[name][i], value) for name, value in pairs)
     return wrong
 
 

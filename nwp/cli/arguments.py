@@ -16,6 +16,13 @@ StorePath = Annotated[
     typer.Argument(metavar="[STORE]", help="By default, the only store in this folder."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Smallest = Annotated[int | None, typer.Option("--L-min", help="Leave smaller sizes out of fits.")]
+MaxPaths = Annotated[int, typer.Option(min=0, help="Paths for the driving function; 0 for all.")]
+Report = Annotated[Path | None, typer.Option(help="Also write a report to this HTML file.")]
+Figures = Annotated[
+    Path | None,
+    typer.Option(help="Also save the figures as PDF, and their numbers as CSV, in this folder."),
+]
 
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
 
@@ -55,3 +62,11 @@ def seconds(text: str) -> float:
     if total <= 0:
         raise InputError(f"--max-time {text!r} is not a duration. Write 90s, 15m, 2h or 1h30m.")
     return total
+
+
+def check_output(file: Path, *suffixes: str) -> None:
+    """Fail before the work, not after it; and never write a picture over a campaign or a table."""
+    if file.suffix.lower() not in suffixes or file.is_dir():
+        raise InputError(f"Cannot write {file}: name a file that ends in {' or '.join(suffixes)}.")
+    if not file.parent.is_dir():
+        raise InputError(f"Cannot write {file}: the folder {file.parent} does not exist.")

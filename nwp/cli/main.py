@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 from nwp import __version__
-from nwp.cli import campaign
+from nwp.cli import campaign, own, results
 from nwp.cli.output import say, show
 from nwp.errors import NwpError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(campaign.app, name="campaign")
+for command in (results.analyze, results.report, results.show, own.solve, own.curves, own.control):
+    app.command()(command)
 
 
 def _version(wanted: bool) -> None:

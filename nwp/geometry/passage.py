@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nwp._numba import kernel
+from nwp._numba import inline, kernel
+from nwp.geometry.bundle import Bundle
 from nwp.geometry.checkpoints import Points
 
 
@@ -19,14 +20,22 @@ class Passage:
         self._order = np.argsort(turned.imag, kind="stable")
         self._x, self._y = turned.real[self._order], turned.imag[self._order]
 
-    def left(self, curve: Points) -> NDArray[np.int8]:
-        """Flag the checkpoints whose ray the curve crosses an odd number of times."""
-        flags = np.zeros(len(self._order), np.int8)
-        _cross(curve, self._turn, self._x, self._y, self._order, flags)
+    def left(self, bundle: Bundle) -> NDArray[np.int8]:
+        """Flag, for each curve, the checkpoints whose ray it crosses an odd number of times."""
+        flags = np.zeros((bundle.curves, len(self._order)), np.int8)
+        _cross_all(*bundle, self._turn, self._x, self._y, self._order, flags)
         return flags
 
 
 @kernel
+def _cross_all(
+    points: Any, bounds: Any, turn: complex, x: Any, y: Any, order: Any, flags: Any
+) -> None:
+    for k in range(len(flags)):
+        _cross(points[bounds[k] : bounds[k + 1]], turn, x, y, order, flags[k])
+
+
+@inline
 def _cross(curve: Any, turn: complex, x: Any, y: Any, order: Any, flags: Any) -> None:
     below = 0  # checkpoints lower than the curve's present point
     while below < len(y) and y[below] < (curve[0] * turn).imag:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from nwp._numba import kernel
 from nwp.geometry import steps
+from nwp.geometry.bundle import of_paths
 from nwp.geometry.checkpoints import faces
 from nwp.geometry.passage import Passage
 from nwp.geometry.steps import DX, DY
@@ -51,13 +52,13 @@ class Sampler:
         if self.lattice.source is None:
             return row
         path = steps.encode(codes[:length])
-        points = steps.points(path)
+        bundle = of_paths([path])
         return row | {
             "path": path,
-            "left": self._passage.left(points),
+            "left": self._passage.left(bundle)[0],
             "length": length,
             "path_weight": strands.weights[0],
-            "end_x": int(points[-1].real),
+            "end_x": int(bundle.points[-1].real),
         }
 
     def batch(self, samples: range, stop: Callable[[], bool] = lambda: False) -> Batch:

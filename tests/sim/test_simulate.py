@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import nwp
-from nwp.geometry.steps import points
+from nwp.geometry.bundle import of_paths
 from nwp.model import Disorder, Ensemble
 from nwp.sim import oracle
 from nwp.sim.disorder import Weights
@@ -44,7 +44,7 @@ def test_every_variable_against_the_oracle(shape, L, L_x, distribution, rho):
         if shape == "torus":
             assert row[["length", "path", "end_x", "path_weight"]].count().to_array().sum() == 0
             continue
-        z = points(row.path.item())
+        z = of_paths([row.path.item()]).points
         assert tuple(full.path[0]) == ends[0]
         assert tuple(full.path[-1]) in ends[1]
         assert ((z.real + ends[0][0]) % L_x == full.path[:, 0]).all()

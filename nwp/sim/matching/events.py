@@ -13,7 +13,6 @@ from nwp.sim.matching.state import (
     QUEUE_FULL,
     State,
     at,
-    group_of,
     shift,
     size_of,
 )

@@ -1,0 +1,80 @@
+"""The critical point, from the probability that a loop winds round a torus."""
+
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from nwp.analysis.fits import Line
+from nwp.analysis.scaling import fit_collapse
+from nwp.analysis.source import Source
+from nwp.errors import InputError
+
+NEAR = 3  # values of rho, on either side of a crossing, through which its line is fitted
+
+
+def is_scanned(source: Source) -> bool:
+    """Whether there are square tori at several values of rho."""
+    return len({c.rho for c in source.cells if c.shape == "torus" and c.has_width()}) > 1
+
+
+def critical_point(
+    ds: xr.Dataset | Source,
+    *,
+    L_min: float | None = None,
+    window: tuple[float, float] | None = None,
+) -> xr.Dataset:
+    """Collapse the winding probability of L x L tori, for `rho_c`, `nu` and their `quality`.
+
+    Sizes below `L_min` are left out of the collapse; `window` and the other results are as in
+    `collapse`. `probability` holds the data. `crossing` is where each size's curve crosses that of
+    the next smaller: a drift with L is a systematic error that `rho_c_error` does not include.
+    """
+    source = Source.of(ds)
+    tori = [
+        c
+        for c in source.cells
+        if c.has_width() and (c.shape == "torus" or "shape" not in c.data.coords)
+    ]
+    if not tori or tori[0].rho is None:
+        raise InputError("The critical point needs samples of L x L tori, over a range of rho.")
+    coords = {"L": sorted({c.L for c in tori}), "rho": sorted({c.rho for c in tori})}
+    wound, samples = (xr.DataArray(np.nan, coords, ("L", "rho")) for _ in range(2))
+    for cell in tori:
+        if not cell.shortfall():
+            wound.loc[cell.L, cell.rho] = (cell.column("winding_loops") > 0).sum()
+            samples.loc[cell.L, cell.rho] = cell.count
+    p, softened = wound / samples, (wound + 1) / (samples + 2)  # no error of 0 where p is 0 or 1
+    dp = (softened * (1 - softened) / samples) ** 0.5
+    used = p.where(p["L"] >= (L_min or 0))
+    result = fit_collapse(used, dp, None, window, 0.0).drop_vars(["beta", "beta_error"])
+    crossings = [(np.nan, np.nan)] + [
+        _crossing(p.sel(L=list(pair)), dp.sel(L=list(pair))) for pair in pairwise(coords["L"])
+    ]
+    crossing, crossing_error = np.transpose(crossings)
+    return result.assign(
+        samples=int(samples.where(used.notnull()).sum()),
+        probability=p,
+        probability_error=dp,
+        crossing=("L", crossing),
+        crossing_error=("L", crossing_error),
+    )
+
+
+def _crossing(p: xr.DataArray, dp: xr.DataArray) -> tuple[float, float]:
+    """Return the zero of a line through the two sizes' difference, where that changes sign."""
+    shared = p.notnull().all("L").values
+    rho, gap = p["rho"].values[shared], np.diff(p.values, axis=0)[0, shared]
+    variance = (dp.values**2).sum(0)[shared]
+    if len(rho) < 2:
+        return np.nan, np.nan
+    # The running sum of the difference is least just before it turns positive for good.
+    turn = np.argmin(np.cumsum(gap / np.sqrt(variance)))
+    near = slice(max(turn + 1 - NEAR, 0), turn + 1 + NEAR)
+    centre = rho[turn]
+    line = Line.through(rho[near] - centre, variance[near])
+    intercept, slope = line.parameters @ gap[near]
+    if slope < 2 * line.errors[1] or not rho[0] <= centre - intercept / slope <= rho[-1]:
+        return np.nan, np.nan
+    gradient = np.array([-1 / slope, intercept / slope**2])
+    return centre - intercept / slope, np.sqrt(gradient @ line.covariance @ gradient)

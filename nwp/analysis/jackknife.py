@@ -1,0 +1,40 @@
+"""The block jackknife that all estimates share.
+
+The n-th sample of every ensemble belongs to block n mod BLOCKS. Estimates from the same samples
+thus lose the same ones together, and their replicates give the error of their difference.
+Arrays have the full estimate in row 0 and the replicates after it.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCKS = 128
+COORDINATE = {"block": np.arange(BLOCKS)}
+
+
+def means(slabs: Iterable[NDArray[Any]]) -> NDArray[np.float64]:
+    """Average over the first axis of consecutive slabs: all samples, then without each block."""
+    sums: Any = 0.0
+    count = 0
+    for slab in slabs:
+        before = count % BLOCKS
+        padding = [(before, -(before + len(slab)) % BLOCKS)] + [(0, 0)] * (slab.ndim - 1)
+        sums = sums + np.pad(slab, padding).reshape(-1, BLOCKS, *slab.shape[1:]).sum(0, dtype=float)
+        count += len(slab)
+    sizes = count // BLOCKS + (np.arange(BLOCKS) < count % BLOCKS)
+    total = sums.sum(0)
+    return np.concatenate([[total / count], ((total - sums).T / (count - sizes)).T])
+
+
+def error(replicates: NDArray[np.float64]) -> Any:
+    """Return the standard error from the replicates alone."""
+    return np.sqrt((BLOCKS - 1) * np.var(replicates, axis=0))
+
+
+def summary(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
+    """Return an estimate and its error; for kappa, its replicates too."""
+    kept = {"kappa_jackknife": values[1:]} if name == "kappa" else {}
+    return {name: values[0], f"{name}_error": error(values[1:]), **kept}

@@ -1,0 +1,135 @@
+"""Left passage: how often the curve passes to the left of a point, against Schramm's formula."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.special import stdtr
+
+from nwp.analysis import jackknife
+from nwp.analysis.results import JACKKNIFE, Field, estimate, gather
+from nwp.analysis.source import Cell, Source
+from nwp.errors import InputError
+from nwp.geometry.checkpoints import angles, faces
+from nwp.geometry.passage import Passage
+from nwp.model import MAX_L, whole
+
+STEP = 0.01
+TRIALS = np.arange(1, 800) / 100
+
+FIELDS = {
+    **estimate("kappa", "kappa*, the value that fits Schramm's formula best"),
+    "kappa_overlap_error": Field("error of kappa* by the published method"),
+    "at_edge": Field("whether the best fit is at an end of (0, 8)", blank=False),
+    "R": Field("radius of the checkpoints"),
+    **estimate("p", "probability of passing to the left", ("checkpoint",)),
+    "phi": Field("angle of the checkpoint", ("checkpoint",)),
+    "schramm": Field("Schramm's formula at kappa*", ("checkpoint",)),
+    **estimate("deviation", "cumulative squared deviation", ("trial_kappa",)),
+    **JACKKNIFE,
+}
+
+
+def schramm(kappa: Any, phi: Any) -> Any:
+    """Return the probability that SLE passes to the left of x + iy, where tan(phi) = x/y.
+
+    It broadcasts like a ufunc, and is NaN outside 0 < kappa <= 8.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Student's t distribution; at kappa = 8 it has no degrees of freedom, and the limit 1/2.
+        n = np.divide(8, kappa) - 1 + 1e-100 * np.equal(kappa, 8) + np.divide(0, kappa)
+        return stdtr(n, np.sqrt(n) * np.tan(phi))
+
+
+def left_passage(
+    ds: xr.Dataset | Source, *, radius: int | Sequence[int] | None = None
+) -> xr.Dataset:
+    """Find, for each ensemble, the kappa* that minimises f = sum((p - schramm(kappa, phi))**2).
+
+    `kappa_error` is a jackknife over samples, which respects the correlation between checkpoints.
+    `kappa_overlap_error` is the published one: the furthest kappa whose f - df lies below
+    f + df at kappa*, with df = sum(2 |p - schramm| dp).
+
+    By default the stored flags are used. With `radius`, the flags of rectangles are computed from
+    the paths; a list of radii becomes the dimension `radius`.
+    """
+    source = Source.of(ds)
+    if radius is None:
+        rows = [(cell, _from_flags(cell)) for cell in source.with_paths()]
+        return _gathered(source, rows, source.ds.sizes.get("checkpoint", 0))
+    radii = [whole("radius", r, 1, MAX_L) for r in np.atleast_1d(radius).tolist()]
+    cells = [cell for cell in source.cells if cell.shape == "rectangle"]
+    if not radii or max(radii) >= max((cell.L for cell in cells), default=0):
+        raise InputError("A radius needs a rectangle with samples, and must be smaller than its L.")
+    found = [(cell, _from_paths(cell, radii)) for cell in cells]
+    parts = [_gathered(source, [(c, by[r]) for c, by in found], 2 * max(radii)) for r in radii]
+    if np.ndim(radius) == 0:
+        return parts[0]
+    return xr.concat(parts, "radius").assign_coords(radius=radii)
+
+
+def _gathered(source: Source, rows: list[tuple[Cell, Any]], checkpoints: int) -> xr.Dataset:
+    coords = {"checkpoint": range(checkpoints), "trial_kappa": TRIALS} | jackknife.COORDINATE
+    return gather(source, FIELDS, rows, coords=coords)
+
+
+def _from_flags(cell: Cell) -> dict[str, Any]:
+    if cell.shortfall():
+        return {"samples": cell.count, "note": cell.shortfall()}
+    p = jackknife.means(cell.slabs("left"))
+    if "phi" not in cell.data:
+        raise InputError("This analysis needs the variable 'phi', which the Dataset lacks.")
+    phi = cell.data["phi"].values
+    used = np.flatnonzero(~np.isnan(phi))
+    if not len(used) or np.isnan(p[:, used]).any():
+        return {
+            "samples": cell.count,
+            "note": "flags are missing: `nwp campaign verify` finds them",
+        }
+    radius = cell.data["R"].item() if "R" in cell.data else cell.L // 2
+    return _fit(p[:, used], phi[used], cell.count) | {"R": radius}
+
+
+def _from_paths(cell: Cell, radii: list[int]) -> dict[int, dict[str, Any]]:
+    note = cell.shortfall() or "the radius must be smaller than L"
+    rows = {r: {"samples": cell.count, "R": r, "note": note} for r in radii}
+    if radii := [r for r in radii if r < cell.L and not cell.shortfall()]:
+        passage = Passage(np.concatenate([faces("rectangle", r) for r in radii]))
+        p = jackknife.means(map(passage.left, cell.bundles()))
+        for r, part in zip(radii, np.split(p, 2 * np.cumsum(radii), axis=1), strict=False):
+            rows[r] = _fit(part, angles("rectangle", r), cell.count) | {"R": r}
+    return rows
+
+
+@functools.lru_cache(maxsize=16)
+def _table(phi: bytes) -> NDArray[np.float64]:
+    return schramm(TRIALS[:, None], np.frombuffer(phi))
+
+
+def _fit(p: NDArray[np.float64], phi: NDArray[np.float64], count: int) -> dict[str, Any]:
+    """Row 0 of `p` is from all samples, and the others are its jackknife replicates."""
+    table = _table(phi.astype(float).tobytes())
+    dp = np.sqrt(p[0] * (1 - p[0]) / (count - 1))
+    residual = p[0] - table
+    change = p - p[0]
+    f = (residual**2).sum(1) + 2 * change @ residual.T + (change**2).sum(1)[:, None]
+    df = 2 * np.abs(residual) @ dp
+    row = {"samples": count, "p": p[0], "p_error": dp, "phi": phi}
+    row |= {"deviation": f[0], "deviation_error": df}
+    best = f.argmin(1)
+    if best.min() == 0 or best.max() == len(TRIALS) - 1:
+        edge = 0 if best.min() == 0 else 8
+        return row | {"at_edge": True, "note": f"the best fit is at the edge, kappa = {edge}"}
+    below, at, above = (f[np.arange(len(f)), best + k] for k in (-1, 0, 1))
+    kappa = TRIALS[best] + STEP * (below - above) / (2 * (below - 2 * at + above))
+    fitted = schramm(kappa[0], phi)
+    ceiling = ((p[0] - fitted) ** 2).sum() + 2 * np.abs(p[0] - fitted) @ dp
+    fine = np.arange(TRIALS[0], TRIALS[-1], STEP / 20)
+    overlap = fine[np.interp(fine, TRIALS, f[0] - df) <= ceiling]
+    spread = np.abs(overlap - kappa[0]).max(initial=0)
+    return (
+        row | jackknife.summary("kappa", kappa) | {"schramm": fitted, "kappa_overlap_error": spread}
+    )

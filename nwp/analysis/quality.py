@@ -1,0 +1,68 @@
+"""The quality S of a data collapse (Houdayer and Hartmann)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwp._numba import kernel
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Points sorted by L, then rho, and the range of scaled rho in which they count."""
+
+    L: Array
+    rho: Array
+    value: Array
+    error: Array
+    window: tuple[float, float]
+
+    @cached_property
+    def bounds(self) -> NDArray[np.int64]:
+        return np.append(np.unique(self.L, return_index=True)[1], len(self.L))
+
+    def curves(self) -> list[slice]:
+        return list(map(slice, self.bounds[:-1], self.bounds[1:]))
+
+    def scaled(self, rho_c: float, nu: float, beta: float) -> tuple[Array, Array, Array]:
+        factor = self.L ** (beta / nu)
+        return (self.rho - rho_c) * self.L ** (1 / nu), self.value * factor, self.error * factor
+
+    def quality(self, rho_c: float, nu: float, beta: float) -> tuple[float, int]:
+        """Return S, and how many points other sizes overlap.
+
+        S is the mean of (y - Y)**2 / (dy**2 + dY**2), where Y is a straight line through the two
+        points of every other size that bracket the point.
+        """
+        return _quality(*self.scaled(rho_c, nu, beta), self.bounds, *self.window)
+
+
+@kernel
+def _quality(x: Any, y: Any, dy: Any, bounds: Any, low: float, high: float) -> tuple[float, int]:
+    total, count = 0.0, 0
+    for size in range(len(bounds) - 1):
+        for i in range(bounds[size], bounds[size + 1]):
+            if not low <= x[i] <= high:
+                continue
+            k = kx = ky = kxx = kxy = 0.0
+            for other in range(len(bounds) - 1):
+                j, last = bounds[other], bounds[other + 1] - 1
+                if other == size or j == last or not x[j] <= x[i] <= x[last]:
+                    continue
+                while x[j + 1] < x[i]:
+                    j += 1
+                for m in (j, j + 1):
+                    w, u = 1 / dy[m] ** 2, x[m] - x[i]
+                    k, kx, ky = k + w, kx + w * u, ky + w * y[m]
+                    kxx, kxy = kxx + w * u * u, kxy + w * u * y[m]
+            determinant = k * kxx - kx * kx
+            if determinant > 0:
+                master, variance = (kxx * ky - kx * kxy) / determinant, kxx / determinant
+                total += (y[i] - master) ** 2 / (dy[i] ** 2 + variance)
+                count += 1
+    return total / count if count else np.inf, count

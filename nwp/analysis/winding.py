@@ -1,0 +1,64 @@
+"""The winding angle, whose variance grows as (kappa / 4) ln L for SLE."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from nwp.analysis import jackknife
+from nwp.analysis.dimension import comparable
+from nwp.analysis.fits import Line
+from nwp.analysis.results import JACKKNIFE, Field, by_size, estimate, gather, sizes_coordinate
+from nwp.analysis.source import MIN_SAMPLES, Cell, Source, Width
+from nwp.geometry.measures import winding_sums
+
+FIELDS = {
+    **estimate("kappa", "4 times the slope of the variance against ln L"),
+    **estimate("variance", "variance of the winding angle over all steps", ("L",)),
+    "intercept": Field("the fitted variance at L = 1"),
+    "reduced_chi2": Field("chi-squared per degree of freedom"),
+    **JACKKNIFE,
+}
+
+
+def winding_angle(
+    ds: xr.Dataset | Source, *, L_min: float | None = None, width: Width | None = None
+) -> xr.Dataset:
+    """Fit variance = intercept + (kappa / 4) ln L, for each shape and rho.
+
+    A step's winding angle is the sum of the turns before it. The variance is over all steps of
+    all curves of one size. `L_min` and `width` choose the series as in `fractal_dimension`.
+    """
+    source = Source.of(ds)
+    rows = [(cells[0], _series(source, cells)) for cells in source.series(width, L_min)]
+    coords = sizes_coordinate(source) | jackknife.COORDINATE
+    return gather(source, FIELDS, rows, reduced=("L", "L_x"), coords=coords)
+
+
+def _variance(cell: Cell) -> Any:
+    heading = 1 + 0j if cell.shape == "disc" else 1j
+    steps, first, second = jackknife.means(winding_sums(b, heading) for b in cell.bundles()).T
+    return second / steps - (first / steps) ** 2
+
+
+def _series(source: Source, cells: list[Cell]) -> dict[str, Any]:
+    cells = [cell for cell in cells if not cell.shortfall()]
+    row = {"samples": sum(cell.count for cell in cells)}
+    if len(cells) < 2:
+        return row | {"note": f"needs 2 sizes with {MIN_SAMPLES} samples each, has {len(cells)}"}
+    if not comparable(cells):
+        return row | {"note": "needs sizes that are drawn with steps of the same length"}
+    variance = np.array([_variance(cell) for cell in cells])
+    error = jackknife.error(variance.T[1:])
+    line = Line.through(np.log([cell.L for cell in cells]), np.maximum(error, 1e-6) ** 2)
+    intercept, slope = line.parameters @ variance
+    return (
+        row
+        | jackknife.summary("kappa", 4 * slope)
+        | {
+            "variance": by_size(source, cells, variance[:, 0]),
+            "variance_error": by_size(source, cells, error),
+            "intercept": intercept[0],
+            "reduced_chi2": line.reduced_chi2(variance[:, 0]),
+        }
+    )

@@ -1,0 +1,120 @@
+"""`nwp solve`, `curves` and `control`: graphs and curves that come from no campaign."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nwp.cli import arguments, output
+from nwp.cli.arguments import Figures, Json, MaxPaths, Report
+from nwp.cli.output import say, show
+from nwp.cli.results import analysed, present, write_report
+from nwp.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def solve(
+    edges: Annotated[Path, typer.Argument(help="A table with the columns source, target, weight.")],
+    source: Annotated[str | None, typer.Option(help="Where the path starts.")] = None,
+    target: Annotated[list[str] | None, typer.Option(help="Where it may end; repeatable.")] = None,
+    json: Json = False,
+) -> None:
+    """Find the exact path and loops of your own weighted graph."""
+    from nwp.sim.graph import solve_edges
+    from nwp.tables.edges import read_edges
+
+    graph = read_edges(edges)
+    for note in graph.notes:
+        say(note)
+    state = solve_edges(graph.index, graph.ends, graph.weights, source, target)
+    if json:
+        output.show_json(vars(state))
+        return
+    show(f"energy: {state.energy:.15g}")
+    show(f"path: {' -> '.join(state.path) or 'none asked for'}")
+    show(f"loops: {len(state.loops)}")
+    for loop in state.loops:
+        show("  " + " -> ".join([*loop, loop[0]]))
+
+
+def curves(
+    file: Annotated[Path, typer.Argument(help="A table with the columns curve, x, y.")],
+    geometry: Annotated[
+        str | None, typer.Option(help="strip or half-plane; by default, judged from the curves.")
+    ] = None,
+    json: Json = False,
+    max_paths: MaxPaths = 10_000,
+    report: Report = None,
+    figures: Figures = None,
+) -> None:
+    """Test your own curves for SLE."""
+    from nwp.curves.dataset import from_curves
+    from nwp.tables.curves import read_curves
+
+    _check(report, figures)
+    points, notes = read_curves(file)
+    for note in notes:
+        say(note)
+    ds = from_curves(points, geometry=geometry)
+    if geometry is None:
+        say(f"Geometry: {ds.attrs['geometry']}. Set it with --geometry.")
+    _judge(ds, file.name, json, max_paths, report, figures)
+
+
+def control(
+    name: Annotated[str, typer.Argument(help="lerw (kappa = 2), percolation (6) or sle.")],
+    kappa: Annotated[float | None, typer.Option(help="For sle.")] = None,
+    L: Annotated[
+        list[int] | None,
+        typer.Option("--L", help="A strip's height; repeatable. By default 16, 32, 64."),
+    ] = None,
+    samples: Annotated[int, typer.Option(help="Curves of each size.")] = 2000,
+    seed: int = 0,
+    stretch: Annotated[float, typer.Option(help="Multiply x by this: no longer SLE.")] = 1.0,
+    save: Annotated[
+        Path | None, typer.Option(help="Also write the curves to this CSV file.")
+    ] = None,
+    json: Json = False,
+    max_paths: MaxPaths = 10_000,
+    report: Report = None,
+    figures: Figures = None,
+) -> None:
+    """Run curves of known kappa through the same tests."""
+    from nwp.curves.controls import control as generate
+    from nwp.tables.curves import write_curves
+
+    _check(report, figures)
+    if save is not None:
+        arguments.check_output(save, ".csv")
+        if save.exists():
+            raise InputError(f"{save} exists already. Remove it, or choose another name.")
+    given: dict[str, Any] = {"samples": samples, "kappa": kappa, "seed": seed, "stretch": stretch}
+    with output.meter("curves", delay=5) as meter:
+        ds = generate(name, L=L or (16, 32, 64), progress=meter.progress, **given)
+    if save is not None:
+        write_curves(save, ds["curve"].values.ravel())
+        say(f"Wrote the curves to {save}")
+    _judge(ds, ds.attrs["control"], json, max_paths, report, figures)
+
+
+def _check(report: Path | None, figures: Path | None) -> None:
+    if report is not None:
+        arguments.check_output(report, ".html", ".htm")
+    elif figures is not None:
+        raise InputError("--figures saves the figures of a report: give --report too.")
+
+
+def _judge(
+    ds: "xr.Dataset",
+    name: str,
+    json: bool,
+    max_paths: int,
+    report: Path | None,
+    figures: Path | None,
+) -> None:
+    analysis, count = analysed(ds, None, max_paths), int(ds["length"].count())
+    present(f"{name}, {count:,} curves", analysis, json, curves=count)
+    if report is not None:
+        write_report(report, name, analysis, figures=figures)

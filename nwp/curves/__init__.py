@@ -1,0 +1,1 @@
+"""Curves from elsewhere: users' own, and controls of known kappa."""

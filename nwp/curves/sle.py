@@ -1,0 +1,30 @@
+"""Dipolar SLE of any kappa, by the inverse zipper."""
+
+import numpy as np
+
+from nwp.geometry.checkpoints import Points
+from nwp.geometry.zipper import zip_up
+
+DURATION = 24.0  # by then the tip has all but reached the far side
+ROUNDS = 30
+LONGEST_STEP = 1.5
+
+
+def sle(rng: np.random.Generator, L: int, kappa: float) -> Points:
+    """Draw a trace across a strip of height L, with steps of about unit length.
+
+    Equal steps in time are very unequal in space. So every step that comes out too long is
+    halved in time, by a Brownian bridge, until none is left.
+    """
+    times = DURATION * np.linspace(0, 1, 4 * L) ** 2
+    drive = np.append(0, np.cumsum(rng.normal(0, np.sqrt(kappa * np.diff(times)))))
+    for _ in range(ROUNDS):
+        z = zip_up(times, drive, strip=True) * (L / np.pi)
+        long = np.flatnonzero(np.abs(np.diff(z)) > LONGEST_STEP)
+        if not len(long):
+            break
+        spread = np.sqrt(kappa * (times[long + 1] - times[long]) / 4)
+        drive = np.insert(drive, long + 1, rng.normal((drive[long] + drive[long + 1]) / 2, spread))
+        times = np.insert(times, long + 1, (times[long] + times[long + 1]) / 2)
+    arrived = np.append(z.imag[:-1] > L - 0.5, True).argmax()
+    return np.append(z[:arrived], z[arrived].real + 1j * L)

@@ -1,0 +1,80 @@
+"""Lattice curves of known kappa, across a strip from the origin."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nwp._numba import inline, kernel
+from nwp.geometry.checkpoints import Points
+
+WIDTH = 16  # heights after which the walk's memory wraps; it strays half that far once in 1e10
+
+
+def loop_erased_walk(rng: np.random.Generator, L: int) -> Points:
+    """Walk on the square lattice from y = 0 to y = L, never returning to 0, and erase the loops."""
+    exits = np.empty((L, WIDTH * L), np.int8)
+    points = np.empty(exits.size + 2, complex)
+    count = _walk(rng.integers(2**63), exits, points)
+    return points[:count].copy()
+
+
+def percolation_hull(rng: np.random.Generator, L: int) -> Points:
+    """Explore critical site percolation on the triangular lattice, to a height of L rows."""
+    key, points = rng.integers(2**63), np.empty(4 * L * L, complex)
+    while not (count := _explore(key, L, points)):
+        points = np.empty(4 * len(points), complex)
+    return points[:count].copy()
+
+
+@inline
+def _bits(key: int, counter: int) -> Any:
+    """The SplitMix64 generator, which can be read at any position."""
+    z = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return np.int64((z ^ z >> np.uint64(31)) >> np.uint64(32))
+
+
+@inline
+def _moved(x: int, y: int, way: int) -> tuple[int, int]:
+    return x + (way == 0) - (way == 1), y + (way == 2) - (way == 3)
+
+
+@kernel
+def _walk(key: int, exits: Any, points: Any) -> int:
+    """Following each site's last exit from the start gives the loop-erased walk."""
+    height, width = exits.shape
+    x, y, clock = 0, 1, 0
+    while y < height:
+        # Conditioned never to return, the walk goes up with probability (y + 1) / 4y.
+        draw = _bits(key, clock) * 4 * y >> 32
+        way = (draw >= y) + (draw >= 2 * y) + (draw > 3 * y)
+        exits[y, x % width] = way
+        x, y = _moved(x, y, way)
+        clock += 1
+    points[0], points[1], count, x, y = 0, 1j, 2, 0, 1
+    while y < height:
+        x, y = _moved(x, y, exits[y, x % width])
+        points[count] = complex(x, y)
+        count += 1
+    return count
+
+
+@kernel
+def _explore(key: int, rows: int, points: Any) -> int:
+    """Keep open sites on the left. Site (i, j) lies at i + j/2 + (j sqrt(3)/2) i; row 0 is fixed.
+
+    The points are the middles of the edges crossed. Return 0 if they do not fit.
+    """
+    li, lj, ri, rj = 0, 0, 1, 0
+    for count in range(len(points)):
+        points[count] = complex((li + ri + (lj + rj) / 2 - 1) / 2, (lj + rj) * math.sqrt(3) / 4)
+        if max(lj, rj) == rows:
+            return count + 1
+        i, j = li - (rj - lj), lj + (ri - li) + (rj - lj)  # the third corner of the triangle ahead
+        if i <= 0 if j == 0 else _bits(key, i * (rows + 1) + j) & 1:
+            li, lj = i, j
+        else:
+            ri, rj = i, j
+    return 0

@@ -1,0 +1,54 @@
+"""Figures and the HTML report. Each `plot_` function draws on `ax`, or a new figure, and returns it."""
+
+from typing import TYPE_CHECKING
+
+from nwp._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from nwp.report.article import (
+        plot_deviation,
+        plot_kappa_against,
+        plot_left_passage,
+        plot_length,
+    )
+    from nwp.report.beyond import (
+        plot_driving_function,
+        plot_end_point,
+        plot_estimates,
+        plot_winding_angle,
+    )
+    from nwp.report.construction import plot_construction
+    from nwp.report.lattice import plot_half_plane, plot_sample
+    from nwp.report.threshold import plot_collapse, plot_crossing
+
+__all__ = [
+    "plot_collapse",
+    "plot_construction",
+    "plot_crossing",
+    "plot_deviation",
+    "plot_driving_function",
+    "plot_end_point",
+    "plot_estimates",
+    "plot_half_plane",
+    "plot_kappa_against",
+    "plot_left_passage",
+    "plot_length",
+    "plot_sample",
+    "plot_winding_angle",
+]
+
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        **dict.fromkeys(
+            ["plot_deviation", "plot_kappa_against", "plot_left_passage", "plot_length"], "article"
+        ),
+        **dict.fromkeys(
+            ["plot_driving_function", "plot_end_point", "plot_estimates", "plot_winding_angle"],
+            "beyond",
+        ),
+        **dict.fromkeys(["plot_half_plane", "plot_sample"], "lattice"),
+        **dict.fromkeys(["plot_collapse", "plot_crossing"], "threshold"),
+        "plot_construction": "construction",
+    },
+)

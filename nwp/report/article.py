@@ -1,0 +1,126 @@
+"""The article's graphs, from the results of `fractal_dimension` and `left_passage`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from nwp.analysis.results import record
+from nwp.errors import InputError
+from nwp.model import default_width
+from nwp.report.axes import canvas, drawable, largest, log_sizes, points, title
+from nwp.report.wording import estimate
+
+
+def plot_length(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Figure 3: the mean length against L with its fit, and the local exponents in an inset.
+
+    For curves of one size, it draws the number of yardsticks against their length.
+    """
+    ax, series, sizes = canvas(ax), drawable(result), []
+    has_slopes = any(entry["local_exponent"].count() > 1 for entry in series)
+    inset = ax.inset_axes((0.64, 0.14, 0.33, 0.3)) if has_slopes else None
+    for number, entry in enumerate(series):
+        by_sizes = entry["method"] == "sizes"
+        x, name = (entry["L"], "length") if by_sizes else (entry["yardstick_length"], "count")
+        text = f"{title(entry)}: $d_f$ = {estimate(record(entry), 'd_f')}"
+        points(ax, x, entry, name, number, label=text)
+        x = x.values[entry[name].notnull().values]
+        power = entry["d_f"].item() * (1 if by_sizes else -1)
+        ax.plot(x, entry["amplitude"].item() * x**power, color=f"C{number % 10}", lw=1)
+        ax.set(
+            xlabel="L" if by_sizes else "yardstick length",
+            ylabel="⟨ℓ⟩" if by_sizes else "yardsticks",
+        )
+        sizes += x.tolist()
+        if inset is not None and by_sizes:
+            used = entry.sel(L=x[1:])
+            points(inset, 1 / np.sqrt(x[1:] * x[:-1]), used, "local_exponent", number, ms=3)
+            points(inset, 0.0, entry, "d_f_local", number, ms=3, mfc="white")
+    if inset is not None:
+        inset.set_xlabel("1/L", fontsize=8, labelpad=0)
+        inset.set_ylabel("local exponent", fontsize=8, labelpad=1)
+        inset.tick_params(labelsize=7)
+    ax.set_yscale("log")
+    log_sizes(ax, sizes)
+    ax.legend(fontsize=8, loc="upper left" if has_slopes else "best")
+    return ax
+
+
+def plot_left_passage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Figure 5: p(phi) of the largest ensemble against Schramm's formula, with the residuals."""
+    ax, entry = canvas(ax), largest(result)
+    phi = entry["phi"].values
+    points(ax, phi, entry, "p", ms=2.5, label="measured")
+    text = f"Schramm, κ* = {estimate(record(entry), 'kappa')}"
+    ax.plot(phi, entry["schramm"], color="C1", lw=1.2, zorder=3, label=text)
+    inset = ax.inset_axes((0.65, 0.1, 0.32, 0.28))
+    points(inset, phi, entry.assign(p=entry["p"] - entry["schramm"]), "p", ms=1, lw=0.3)
+    inset.axhline(0, color="C1", lw=1)
+    inset.set_title("residual", fontsize=8, pad=2)
+    inset.tick_params(labelsize=7)
+    ax.set_xticks(np.pi / 4 * np.arange(-2, 3), ["−π/2", "−π/4", "0", "π/4", "π/2"])
+    ax.set(xlabel="φ", ylabel="p(φ)", title=title(entry))
+    ax.legend(fontsize=8, loc="upper left")
+    return ax
+
+
+def plot_deviation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Figure 7: the cumulative squared deviation f(kappa) of the largest ensemble, with its error."""
+    ax, entry = canvas(ax), largest(result)
+    kappa, overlap = entry["kappa"].item(), entry["kappa_overlap_error"].item()
+    near = entry.isel(trial_kappa=abs(entry["trial_kappa"] - kappa) <= max(0.4, 2 * overlap))
+    x, f, df = (near[name].values for name in ("trial_kappa", "deviation", "deviation_error"))
+    ax.plot(x, f, label="f(κ)")
+    ax.fill_between(x, f - df, f + df, alpha=0.3, lw=0, label="± Δf")
+    ax.axvspan(
+        kappa - overlap,
+        kappa + overlap,
+        color="0.9",
+        zorder=0,
+        label=f"published method: ± {overlap:.3f}",
+    )
+    ax.axvline(kappa, color="C1", lw=1, label=f"κ* = {estimate(record(entry), 'kappa')}")
+    ax.set(xlabel="κ", ylabel="f(κ)", title=title(entry))
+    ax.legend(fontsize=8, loc="upper center")
+    return ax
+
+
+def kappa_series(result: xr.Dataset, against: str) -> dict[str, list[dict[str, Any]]]:
+    """Group the estimates into those that differ only along one dimension."""
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for entry in drawable(result):
+        row = record(entry)
+        if (
+            against == "L"
+            and "L_x" in row
+            and row["L_x"] != default_width(row.get("shape", "rectangle"), row["L"])
+        ):
+            continue
+        varying = ["L", "L_x"] if against == "L" else [against]
+        groups.setdefault(title(entry.drop_vars(varying, errors="ignore")), []).append(row)
+    return groups
+
+
+def plot_kappa_against(result: xr.Dataset, against: str = "L", ax: Axes | None = None) -> Axes:
+    """Figure 8: kappa* against "L" (at the default L_x; discs beside rectangles), "L_x" or "radius"."""
+    if against not in ("L", "L_x", "radius") or against not in result.coords:
+        raise InputError(
+            f"against must be 'L', 'L_x' or 'radius', and in the result; not {against!r}."
+        )
+    ax, sizes = canvas(ax), []
+    for number, (name, rows) in enumerate(kappa_series(result, against).items()):
+        if against == "L_x" and len(rows) == 1:
+            continue
+        x = [row[against] for row in rows]
+        data = xr.Dataset(
+            {key: ("x", [row[key] for row in rows]) for key in ("kappa", "kappa_error")}
+        )
+        points(ax, x, data, "kappa", number, ls="-" if len(x) > 1 else "", label=name)
+        sizes += x
+    if sizes:
+        log_sizes(ax, sizes)
+        ax.legend(fontsize=8)
+    ax.set(xlabel={"L_x": "$L_x$", "radius": "R"}.get(against, against), ylabel="κ*")
+    return ax

@@ -1,0 +1,61 @@
+"""What the figures share."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from nwp.analysis.results import entries, record
+from nwp.errors import InputError
+from nwp.report.wording import label
+
+MARKERS = "osD^v<>p"
+
+
+def canvas(ax: Axes | None, size: tuple[float, float] = (5.4, 4.0)) -> Axes:
+    return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def drawable(result: xr.Dataset, name: str = "kappa") -> list[xr.Dataset]:
+    """The result's ensembles, or series, that have the estimate."""
+    found = [entry for entry in entries(result) if entry[name].notnull().any()]
+    if not found:
+        raise InputError("There is nothing to draw: the result holds no estimate. See its `note`.")
+    return found
+
+
+def largest(result: xr.Dataset, name: str = "kappa") -> xr.Dataset:
+    """The ensemble to draw where a figure has room for one: the largest, a rectangle if any."""
+
+    def size(entry: xr.Dataset) -> tuple[Any, ...]:
+        labels = record(entry)
+        return labels.get("shape") != "disc", labels["L"], labels.get("L_x", 0)
+
+    return max(drawable(result, name), key=size)
+
+
+def title(entry: xr.Dataset) -> str:
+    return label(record(entry)).replace("rho", "ρ").replace("L_x", "$L_x$")
+
+
+def points(ax: Axes, x: Any, entry: xr.Dataset, name: str, number: int = 0, **style: Any) -> None:
+    """Draw a variable with its errors, in the colour and marker of series `number`."""
+    y, error = entry[name].values, entry[f"{name}_error"].values
+    x, known = np.asarray(x), np.isfinite(y)
+    defaults = {"fmt": MARKERS[number % len(MARKERS)], "color": f"C{number % 10}", "ms": 4, "lw": 1}
+    ax.errorbar(x[known], y[known], error[known], **(defaults | style))
+
+
+def log_sizes(ax: Axes, sizes: Any) -> None:
+    """A logarithmic x axis, marked at the sizes, as far as they leave each other room."""
+    ticks: list[float] = []
+    sizes = np.unique(sizes)
+    for size in sizes:
+        if not ticks or size / ticks[-1] > (sizes[-1] / sizes[0]) ** 0.08:
+            ticks.append(size)
+    ax.set_xscale("log")
+    ax.set_xticks(ticks, [f"{size:.4g}" for size in ticks])
+    ax.xaxis.set_minor_locator(NullLocator())

@@ -1,0 +1,88 @@
+"""Graphs of the tests beyond the article, and of all estimates together."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from nwp.analysis.results import record
+from nwp.analysis.verdict import TESTS
+from nwp.report.axes import canvas, drawable, largest, log_sizes, points, title
+from nwp.report.tables import at_rho
+from nwp.report.wording import estimate
+
+
+def plot_estimates(verdict: dict[str, Any], ax: Axes | None = None) -> Axes:
+    """All estimates of kappa on one axis, from one record of `Analysis.verdict`."""
+    ax, found = canvas(ax), verdict["estimates"]
+    kappa, error, allowance = (
+        np.array([e[key] for e in found]) for key in ("kappa", "kappa_error", "allowance")
+    )
+    y = np.arange(len(found))
+    total = np.hypot(error, allowance)
+    ax.errorbar(
+        kappa, y, xerr=total, fmt="none", lw=7, color="0.82", label="with the systematic allowance"
+    )
+    ax.errorbar(kappa, y, xerr=error, fmt="o", ms=4, capsize=3, label="statistical error")
+    for row, entry in enumerate(found):
+        text = estimate(entry, "kappa")
+        ax.annotate(
+            text, (entry["kappa"], row), (0, 8), textcoords="offset points", ha="center", fontsize=8
+        )
+    ax.set_yticks(y, [TESTS[entry["test"]].replace(" ", "\n") for entry in found])
+    ax.set(xlabel="κ", ylim=(len(found) + 0.2, -0.7))
+    ax.set_title((verdict["result"] + at_rho(verdict)).replace("rho", "ρ"))
+    ax.margins(x=0.08)
+    ax.legend(fontsize=8, loc="lower left", ncols=2)
+    return ax
+
+
+def plot_winding_angle(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The variance of the winding angle against ln L."""
+    ax, sizes = canvas(ax), []
+    for number, entry in enumerate(drawable(result)):
+        text = f"{title(entry)}: κ = {estimate(record(entry), 'kappa')}"
+        points(ax, entry["L"], entry, "variance", number, label=text)
+        x = entry["L"].values[entry["variance"].notnull().values]
+        ax.plot(
+            x,
+            entry["intercept"].item() + entry["kappa"].item() / 4 * np.log(x),
+            color=f"C{number % 10}",
+            lw=1,
+        )
+        sizes += x.tolist()
+    log_sizes(ax, sizes)
+    ax.set(xlabel="L", ylabel="variance of the winding angle")
+    ax.legend(fontsize=8)
+    return ax
+
+
+def plot_end_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The distribution function of the largest ensemble's end points, against dipolar SLE."""
+    ax, entry = canvas(ax), largest(result, "expected")
+    row = record(entry)
+    points(ax, entry["edge"], entry, "observed", label="measured")
+    text = f"dipolar SLE, κ = {estimate(row, 'kappa')}\nχ²/dof = {row['reduced_chi2']:.1f}"
+    ax.plot(entry["edge"], entry["expected"], color="C1", lw=1, label=text)
+    ax.set(xlabel="X/H", ylabel="fraction of ends up to X", title=title(entry))
+    ax.legend(fontsize=8)
+    return ax
+
+
+def plot_driving_function(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The variance of the largest ensemble's driving function against Loewner time."""
+    ax, entry = canvas(ax), largest(result)
+    row, t = record(entry), entry["t"].values
+    points(ax, t, entry, "variance", label=f"{row['samples']:,} curves")
+    ax.plot(
+        t,
+        row["intercept"] + row["kappa"] * t,
+        color="C1",
+        lw=1,
+        label=f"κ = {estimate(row, 'kappa')}",
+    )
+    ax.set(xlabel="t", ylabel="variance of the driving function", title=title(entry))
+    ax.set(xlim=(0, None), ylim=(0, None))
+    ax.legend(fontsize=8)
+    return ax

@@ -1,0 +1,74 @@
+"""The five steps of the published construction, drawn from the oracle's own graphs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+
+from nwp.sim import oracle
+
+TITLES = (
+    "1. add two ends",
+    "2. split each edge",
+    "3. duplicate each site",
+    "4. match",
+    "5. read off path and loop",
+)
+COLUMNS, ROWS = 3, 3
+
+
+def _example() -> nx.Graph:
+    graph = nx.grid_2d_graph(COLUMNS, ROWS)
+    nx.set_edge_attributes(graph, 1, "weight")
+    for u, v in (((1, 1), (2, 1)), ((2, 1), (2, 2)), ((1, 2), (2, 2))):
+        graph[u][v]["weight"] = -1
+    return graph
+
+
+def _position(node: Any, apart: float) -> Any:
+    if node in ("start", "end"):
+        return np.array([0.0, -1] if node == "start" else [(COLUMNS - 1) / 2, ROWS])
+    if node[0] == "site":
+        return np.array(node[1]) + apart * (2 * node[2] - 1)
+    return 0.63 * _position(node[1], 0) + 0.37 * _position(node[2], 0)
+
+
+def plot_construction(axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+    """Figure 2, on five axes. Negative weights are orange; what a step selects is thick."""
+    if axes is None:
+        axes = list(plt.subplots(1, 5, figsize=(12, 4.2), layout="constrained")[1])
+    extended = oracle.add_ends(_example(), (0, 0), [(x, ROWS - 1) for x in range(COLUMNS)])
+    split = oracle.split_edges(extended)
+    doubled = oracle.duplicate_sites(split)
+    mate = oracle.match(doubled)
+    used = oracle.used_edges(extended, mate).edges
+    panels = [(extended, ()), (split, ()), (doubled, ()), (doubled, mate.items()), (extended, used)]
+    for ax, title, (graph, chosen) in zip(axes, TITLES, panels, strict=True):
+        places = {node: _position(node, 0.09 * (graph is doubled)) for node in graph}
+        thick = [(u, v) in chosen for u, v in graph.edges]
+        weights = [weight for *_, weight in graph.edges(data="weight")]
+        colours = [
+            "C1" if w < 0 else "black" if t else "0.7" for w, t in zip(weights, thick, strict=True)
+        ]
+        nx.draw_networkx_edges(
+            graph, places, ax=ax, width=[2.6 if t else 0.8 for t in thick], edge_color=colours
+        )
+        kinds = [
+            {"site": ("black", 28), "bond": ("white", 14)}.get(n[0], ("C0", 60)) for n in graph
+        ]
+        fill, size = zip(*kinds, strict=True)
+        nx.draw_networkx_nodes(
+            graph,
+            places,
+            ax=ax,
+            node_color=list(fill),
+            node_size=list(size),
+            edgecolors="black",
+            linewidths=0.6,
+        )
+        ax.set(aspect="equal", xlim=(-0.3, COLUMNS - 0.7), ylim=(-1.2, ROWS + 0.2), frame_on=False)
+        ax.set_title(title, fontsize=11)
+    return axes

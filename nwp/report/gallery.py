@@ -1,0 +1,152 @@
+"""Which figures an analysis supports, each with its caption and its numbers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from nwp.analysis import Analysis
+from nwp.analysis.results import entries
+from nwp.report import article, beyond, lattice, threshold
+from nwp.sim.sample import Sample
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    name: str
+    caption: str
+    draw: Callable[[], Any]  # returns a figure, or axes in one
+    numbers: pd.DataFrame | None = None
+    wide: bool = False
+
+
+def _frame(parts: Sequence[xr.Dataset], names: str) -> pd.DataFrame:
+    """The variables, one row for each point that has the first."""
+    wanted = names.split()
+    frames = [
+        (p[wanted] if p[wanted].dims else p[wanted].expand_dims("row")).to_dataframe()
+        for p in parts
+    ]
+    table = pd.concat([frame.reset_index() for frame in frames]).dropna(subset=wanted[0])
+    labels = [name for name in table if name not in (*wanted, "row")]
+    return table[labels + wanted]
+
+
+def pictures(samples: Sequence[Sample]) -> Iterator[Exhibit]:
+    for number, sample in enumerate(samples, 1):
+        caption = {
+            "rectangle": "A ground state: loops grey, the path black, and the checkpoints on their "
+            "triangle (the article's figures 1 and 4).",
+            "disc": "A ground state in a disc, and its image in the half plane (figure 6).",
+            "torus": "A ground state on a torus.",
+        }[sample.shape]
+        yield Exhibit(
+            f"sample-{number}",
+            caption,
+            partial(lattice.picture, sample),
+            wide=sample.shape != "torus",
+        )
+
+
+def graphs(analysis: Analysis) -> Iterator[Exhibit]:
+    yield from _summaries(analysis)
+    yield from _by_ensemble(analysis)
+    yield from _checks(analysis)
+    if (scan := analysis.results.get("critical_point")) is not None:
+        if scan["probability"].count():
+            numbers = _frame([scan], "probability probability_error")
+            caption = "The winding probabilities of different sizes cross at the critical point."
+            yield Exhibit("crossing", caption, partial(threshold.plot_crossing, scan), numbers)
+        if scan["converged"]:
+            numbers = _frame([scan], "scaled_value scaled_value_error scaled_rho")
+            caption = "The same data, rescaled onto one curve. S is about 1 for a good collapse."
+            yield Exhibit("collapse", caption, partial(threshold.plot_collapse, scan), numbers)
+
+
+def _known(analysis: Analysis, test: str, name: str = "kappa") -> list[xr.Dataset]:
+    found = entries(analysis.results[test]) if test in analysis.results else []
+    return [entry for entry in found if entry[name].count()]
+
+
+def _summaries(analysis: Analysis) -> Iterator[Exhibit]:
+    judged = [verdict for verdict in analysis.verdict if len(verdict["estimates"]) > 1]
+    for verdict in judged:
+        name = "estimates" + f"-{verdict['rho']}" * (len(judged) > 1)
+        caption = "For SLE, every test would give the same κ."
+        yield Exhibit(
+            name,
+            caption,
+            partial(beyond.plot_estimates, verdict),
+            pd.DataFrame(verdict["estimates"]),
+        )
+    if series := _known(analysis, "fractal_dimension"):
+        by_sizes = series[0]["method"] == "sizes"
+        names = (
+            "length length_error local_exponent local_exponent_error"
+            if by_sizes
+            else "count count_error yardstick_length"
+        )
+        caption = "Mean length against size, and the local exponents; the open symbol is their extrapolation (figure 3)."
+        caption = (
+            caption
+            if by_sizes
+            else "The number of yardsticks falls as their length to the power −d_f."
+        )
+        yield Exhibit(
+            "length",
+            caption,
+            partial(article.plot_length, analysis.results["fractal_dimension"]),
+            _frame(series, names),
+        )
+    if series := _known(analysis, "winding_angle"):
+        draw = partial(beyond.plot_winding_angle, analysis.results["winding_angle"])
+        caption = "For SLE, the winding angle's variance grows as (κ/4) ln L."
+        yield Exhibit("winding-angle", caption, draw, _frame(series, "variance variance_error"))
+
+
+_BY_ENSEMBLE = (
+    ("left-passage", "left_passage", article.plot_left_passage, "schramm p p_error phi",
+     "The chance of passing to the left of a checkpoint, against Schramm's formula (figure 5)."),
+    ("deviation", "left_passage", article.plot_deviation, "deviation deviation_error",
+     "The squared deviation from Schramm's formula, least at κ* (figure 7)."),
+    ("end-point", "end_point", beyond.plot_end_point, "expected observed observed_error edge",
+     "Where the curves end, against dipolar SLE."),
+    ("driving-function", "driving_function", beyond.plot_driving_function, "variance variance_error t",
+     "For SLE, the driving function's variance grows as κt."),
+)  # fmt: skip
+
+
+def _by_ensemble(analysis: Analysis) -> Iterator[Exhibit]:
+    """One figure for each shape, of its largest ensemble."""
+    for name, test, plot, variables, caption in _BY_ENSEMBLE:
+        known = [e for e in _known(analysis, test) if e[variables.split()[0]].count()]
+        by_shape = {entry["shape"].item(): entry for entry in sorted(known, key=_prominence)}
+        for shape, entry in sorted(by_shape.items(), reverse=True):
+            yield Exhibit(
+                f"{name}-{shape}", caption, partial(plot, entry), _frame([entry], variables)
+            )
+
+
+def _prominence(entry: xr.Dataset) -> tuple[Any, ...]:
+    L = entry["L"].item()
+    return L, "L_x" in entry.coords and entry["L_x"].item() == 4 * L + 1, entry["samples"].item()
+
+
+def _checks(analysis: Analysis) -> Iterator[Exhibit]:
+    for against, test, caption in (
+        ("L", "left_passage", "κ* against the size, for each shape (figure 8)."),
+        ("L_x", "left_passage", "κ* against the rectangle's width (figure 8)."),
+        ("radius", "left_passage_by_radius", "κ* against the radius of the checkpoints."),
+    ):
+        if known := _known(analysis, test):
+            result = analysis.results[test]
+            groups = (
+                article.kappa_series(result, against).values() if against in result.coords else []
+            )
+            if any(len(group) > 1 for group in groups):
+                draw = partial(article.plot_kappa_against, result, against)
+                numbers = _frame(known, "kappa kappa_error kappa_overlap_error samples")
+                yield Exhibit(f"kappa-against-{against}", caption, draw, numbers)

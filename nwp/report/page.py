@@ -1,0 +1,97 @@
+"""The report: one HTML file that needs no network."""
+
+import base64
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader
+from markupsafe import Markup, escape
+from matplotlib import pyplot as plt
+
+from nwp import __version__
+from nwp.analysis import Analysis
+from nwp.report import gallery, published, tables, wording
+from nwp.report.tables import Table
+from nwp.sim.sample import Sample
+
+_SYMBOLS = {"kappa": "κ", "rho": "ρ", "sigma": "σ", "nu": "ν", "chi2": "χ²"}
+
+
+def _symbols(text: str) -> Markup:
+    """Set our own wording in Greek letters and subscripts."""
+    words = re.sub(
+        r"\b(kappa|rho|sigma|nu|chi2)(?![a-z])", lambda m: _SYMBOLS[m[0]], str(escape(text))
+    )
+    return Markup(re.sub(r"\b(d|L|ρ)_([fxc])\b", r"\1<sub>\2</sub>", words))
+
+
+def _rendered(exhibit: gallery.Exhibit, folder: Path | None) -> dict[str, Any]:
+    figure = exhibit.draw().figure
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=170)
+    if folder is not None:
+        figure.savefig(folder / f"{exhibit.name}.pdf")
+        if exhibit.numbers is not None:
+            exhibit.numbers.to_csv(folder / f"{exhibit.name}.csv", index=False)
+    plt.close(figure)
+    return vars(exhibit) | {"image": base64.b64encode(image.getvalue()).decode()}
+
+
+def page(
+    name: str,
+    analysis: Analysis,
+    *,
+    samples: Sequence[Sample] = (),
+    provenance: Sequence[Table] = (),
+    figures: Path | None = None,
+) -> str:
+    """Return the HTML. With `figures`, also save each there as PDF, and its numbers as CSV."""
+    if figures is not None:
+        figures.mkdir(parents=True, exist_ok=True)
+    document = analysis.to_dict()
+    exhibits = [*gallery.graphs(analysis), *gallery.pictures(samples)]
+    environment = Environment(
+        loader=PackageLoader("nwp.report", ""), autoescape=True, trim_blocks=True
+    )
+    environment.filters["symbols"] = _symbols
+    return environment.get_template("page.html").render(
+        name=name,
+        origin=wording.origin(document),
+        verdicts=[(v, tables.at_rho(v), tables.estimates(v)) for v in analysis.verdict],
+        comparison=published.comparison(document),
+        results=tables.results(document),
+        exhibits=[_rendered(exhibit, figures) for exhibit in exhibits],
+        provenance=provenance,
+        version=__version__,
+    )
+
+
+def provenance(
+    counts: Sequence[tuple[Any, int, int]], runs: Sequence[dict[str, Any]]
+) -> list[Table]:
+    """Tabulate each ensemble's samples, done and planned, and the runs that computed them."""
+    ensembles = [
+        [wording.label(vars(e)), f"{done:,}", f"{planned:,}"] for e, done, planned in counts
+    ]
+    rows = [
+        [
+            run["started"],
+            f"{run['samples']:,}",
+            f"{run['seconds'] / 3600:.3f}",
+            f"{run['core_seconds'] / 3600:.3f}",
+        ]
+        for run in runs
+    ]
+    versions = [", ".join(f"{k} {v}" for k, v in run["versions"].items()) for run in runs]
+    return [
+        Table(
+            "Runs",
+            ["started", "samples", "hours", "core-hours"],
+            rows,
+            list(dict.fromkeys(versions)),
+        ),
+        Table("Samples", ["", "done", "planned"], ensembles),
+    ]

@@ -1,0 +1,133 @@
+"""An analysis as tables of text, for the terminal and the page alike."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from nwp.analysis.verdict import TESTS
+from nwp.report.wording import estimate, label, number
+
+Record = dict[str, Any]
+Column = Callable[[Record], str]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+
+
+def _value(name: str) -> Column:
+    return lambda record: estimate(record, name)
+
+
+def _plain(name: str, form: str = ".2f") -> Column:
+    return lambda record: number(record[name], form)
+
+
+_SAMPLES, _KAPPA = {"samples": _plain("samples", ",")}, {"kappa": _value("kappa")}
+_CHI2 = {"chi2/dof": _plain("reduced_chi2")}
+_PASSAGE = {"R": _plain("R", ".4g"), "kappa*": _value("kappa")}
+_LAYOUTS: dict[str, tuple[str, dict[str, Column]]] = {
+    "fractal_dimension": (
+        "Fractal dimension",
+        {
+            "d_f": _value("d_f"),
+            **_CHI2,
+            **_KAPPA,
+            "d_f local": _value("d_f_local"),
+            "kappa local": _value("kappa_local"),
+        },
+    ),
+    "left_passage": (
+        "Left passage",
+        {**_SAMPLES, **_PASSAGE, "error as published": _plain("kappa_overlap_error", ".3f")},
+    ),
+    "left_passage_by_radius": ("Left passage against the radius", _PASSAGE),
+    "winding_angle": ("Winding angle", {**_KAPPA, **_CHI2}),
+    "end_point": ("End point", {**_KAPPA, **_CHI2, "p": _plain("p_value", ".2g")}),
+    "driving_function": (
+        "Driving function, and its increments",
+        {
+            "times": lambda r: f"{number(r['t_min'], '.2g')} to {number(r['t_max'], '.2g')}",
+            **_KAPPA,
+            "kurtosis": _value("kurtosis"),
+            "correlation": _value("correlation"),
+        },
+    ),
+}
+
+
+def results(document: Record) -> list[Table]:
+    """Lay out `Analysis.to_dict()`, but for the verdict."""
+    tables = []
+    for name, (title, columns) in _LAYOUTS.items():
+        if records := document.get(name):
+            known = [r for r in records if math.isfinite(r["kappa"])]
+            rows = [[label(r), *(column(r) for column in columns.values())] for r in known]
+            notes = [f"{label(r)}: {r['note']}" for r in records if r["note"]]
+            if name == "fractal_dimension":
+                notes = [f"{label(r)}: {_method(r)}" for r in known] + notes
+            tables.append(Table(title, ["", *columns], rows, list(dict.fromkeys(notes))))
+    return tables + [_critical(record) for record in document.get("critical_point", [])]
+
+
+def _method(record: Record) -> str:
+    if record["method"] == "yardsticks":
+        return "from yardsticks along the curves, which read low"
+    sizes = [f"{L:g}" for L, mean in zip(record["L"], record["length"], strict=True) if mean > 0]
+    return f"from the mean length at L = {', '.join(sizes)}"
+
+
+def _critical(record: Record) -> Table:
+    rows = []
+    if record["converged"]:
+        cells = [estimate(record, "rho_c"), estimate(record, "nu"), number(record["quality"])]
+        rows.append([f"collapse of {record['samples']:,} tori", *cells])
+    for i, L in enumerate(record["L"][1:], 1):
+        crossing = {key: record[key][i] for key in ("crossing", "crossing_error")}
+        rows.append(
+            [
+                f"crossing of L = {record['L'][i - 1]} and {L}",
+                estimate(crossing, "crossing"),
+                "",
+                "",
+            ]
+        )
+    return Table(
+        "Critical point",
+        ["", "rho_c", "nu", "quality"],
+        rows,
+        [record["note"]] * bool(record["note"]),
+    )
+
+
+def estimates(verdict: Record) -> Table:
+    """The estimates of kappa behind one verdict, and which agree."""
+    rows = []
+    for found in verdict["estimates"]:
+        pairs = [p["tests"] for p in verdict["pairs"] if p["agree"] and found["test"] in p["tests"]]
+        others = [TESTS[test] for pair in pairs for test in pair if test != found["test"]]
+        agreeing = "all" if 0 < len(others) == len(verdict["estimates"]) - 1 else ", ".join(others)
+        rows.append(
+            [
+                TESTS[found["test"]],
+                estimate(found, "kappa"),
+                number(found["allowance"]),
+                agreeing or "none",
+            ]
+        )
+    notes = [f"Not run: {TESTS[test]} {why}" for test, why in verdict.get("not_run", {}).items()]
+    return Table(
+        f"Estimates of kappa{at_rho(verdict)}",
+        ["test", "kappa", "systematic", "agrees with"],
+        rows,
+        notes,
+    )
+
+
+def at_rho(verdict: Record) -> str:
+    return "" if verdict["rho"] is None else f" at rho = {verdict['rho']:g}"

@@ -1,0 +1,41 @@
+"""Graphs of the critical point."""
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from nwp.analysis.results import record
+from nwp.errors import InputError
+from nwp.report.axes import canvas, points
+from nwp.report.wording import estimate
+
+
+def plot_crossing(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The winding probability against rho, from `critical_point`."""
+    ax = canvas(ax)
+    for number, L in enumerate(result["L"].values):
+        points(ax, result["rho"], result.sel(L=L), "probability", number, ls="-", label=f"L = {L}")
+    if result["converged"]:
+        text = f"$ρ_c$ = {estimate(record(result), 'rho_c')}"
+        ax.axvline(result["rho_c"].item(), color="0.4", lw=1, ls="--", label=text)
+    ax.set(xlabel="ρ", ylabel="probability of a winding loop")
+    ax.locator_params(axis="x", nbins=6)
+    ax.legend(fontsize=8)
+    return ax
+
+
+def plot_collapse(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The rescaled data, from `critical_point` or `collapse`."""
+    if not result["converged"]:
+        raise InputError(f"There is no collapse to draw: {result['note'].item()}.")
+    ax, row = canvas(ax), record(result)
+    for number, L in enumerate(result["L"].values):
+        size = result.sel(L=L)
+        if size["scaled_value"].count():
+            points(ax, size["scaled_rho"], size, "scaled_value", number, label=f"L = {L:g}")
+    ax.set_xlabel("$(ρ - ρ_c)\\,L^{1/ν}$")
+    ax.set_ylabel("probability of a winding loop" if "probability" in result else "$y\\,L^{β/ν}$")
+    ax.set_title(
+        f"$ρ_c$ = {estimate(row, 'rho_c')}, ν = {estimate(row, 'nu')}, S = {row['quality']:.2f}"
+    )
+    ax.legend(fontsize=8)
+    return ax

@@ -1,0 +1,42 @@
+"""Numbers and names as the terminal and the report both write them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def with_error(value: float, error: float) -> str:
+    """Write 1.2834 +- 0.0021 as 1.2834(21): the error, to two digits, in the last places."""
+    if not math.isfinite(value):
+        return "-"
+    if not math.isfinite(error) or error < 1e-9:
+        return f"{value:.4g}"
+    places = max(0, 1 - math.floor(math.log10(float(f"{error:.2g}"))))
+    shown = f"{error:.1f}" if places == 1 else f"{error * 10**places:.0f}"
+    return f"{value:.{places}f}({shown})"
+
+
+def estimate(record: Mapping[str, Any], name: str) -> str:
+    return with_error(record[name], record[f"{name}_error"])
+
+
+def number(value: float, form: str = ".2f") -> str:
+    return format(value, form) if math.isfinite(value) else "-"
+
+
+def label(record: Mapping[str, Any]) -> str:
+    """Name an ensemble or a series by the coordinates that it has."""
+    keys = ("L", "L_x", "rho") if record.get("shape") != "disc" else ("L", "rho")
+    parts = [f"{key}={record[key]:g}" for key in keys if isinstance(record.get(key), int | float)]
+    return " ".join([record.get("shape", ""), *parts]).strip()
+
+
+def origin(attrs: Mapping[str, Any]) -> str:
+    """Say what the samples are of."""
+    if "control" in attrs:
+        stretched = f", stretched by {attrs['stretch']:g}" if attrs["stretch"] != 1 else ""
+        return f"control {attrs['control']}, kappa = {attrs['kappa']:g}{stretched}; seed {attrs['seed']}"
+    if "geometry" in attrs:
+        return f"geometry: {attrs['geometry']}"
+    sigma = f", sigma = {attrs['sigma']:g}" if "sigma" in attrs else ""
+    return f"{attrs.get('distribution', 'unknown')} disorder{sigma}; seed {attrs.get('seed', 'unknown')}"

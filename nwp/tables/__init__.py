@@ -1,0 +1,1 @@
+"""Users' own tables: edges of a graph, and points of curves."""
