@@ -1,7 +1,7 @@
 """What each estimate of kappa may be off by, however many samples there are.
 
-The formulas follow the biases found on the controls (docs/controls.md), never results for the model.
-They count as one standard error.
+The formulas follow the biases found on the controls (docs/controls.md). Each counts as one
+standard error.
 """
 
 import math

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-# By (distribution, sigma): what the shipped scans give (docs/study.md).
-RHO_C = {("gaussian", 0.5): 0.3398, ("gaussian", 1.0): 0.2332, ("bimodal", None): 0.1033}
+# By (distribution, sigma): what the shipped scans give for L >= 32 (docs/study.md).
+RHO_C = {("gaussian", 0.5): 0.3394, ("gaussian", 1.0): 0.2322, ("bimodal", None): 0.1035}
 NU = 1.5
 FAR, FAR_SCALED = 0.01, 0.25  # in rho - rho_c, and in (rho - rho_c) L**(1/nu)
 
@@ -45,5 +45,6 @@ def shown_by_paths(dimension: xr.Dataset | None, ends: xr.Dataset | None) -> str
     if ends is not None and ends["L"] >= 16:
         kappa, error = ends["kappa"].item(), ends["kappa_error"].item()
         if abs(kappa - END_KAPPA) > END_MARGIN + 3 * error:
-            return f"the paths' ends spread {'more' if kappa > END_KAPPA else 'less'} than critical ones"
+            how = "more" if kappa > END_KAPPA else "less"
+            return f"the paths' ends spread {how} than critical ones"
     return ""

@@ -26,7 +26,7 @@ FIELDS = {
     "yardstick_length": Field("length of the yardstick", ("yardstick",)),
     "amplitude": Field("prefactor of the power law"),
     "reduced_chi2": Field("chi-squared per degree of freedom"),
-    "sizes": Field("number of sizes used", blank=0),
+    "sizes_used": Field("number of sizes used", blank=0),
     "method": Field("'sizes' or 'yardsticks'", blank=""),
     **JACKKNIFE,
 }
@@ -52,7 +52,7 @@ def fractal_dimension(
 
 def _series(source: Source, cells: list[Cell]) -> dict[str, Any]:
     cells = [cell for cell in cells if not cell.shortfall()]
-    row = {"samples": sum(cell.count for cell in cells), "sizes": len(cells)}
+    row = {"samples": sum(cell.count for cell in cells), "sizes_used": len(cells)}
     if cells and not cells[0].is_lattice and not comparable(cells):
         return _by_yardsticks(cells[-1])
     if len(cells) < 2:
@@ -110,7 +110,7 @@ def _local(source: Source, cells: list[Cell], x: Any, y: Any, variance: Any) -> 
 
 
 def _by_yardsticks(cell: Cell) -> dict[str, Any]:
-    row = {"samples": cell.count, "sizes": 1, "method": "yardsticks"}
+    row = {"samples": cell.count, "sizes_used": 1, "method": "yardsticks"}
     step = cell.data["step"].item()
     if LEAST_SPAN * SHORTEST * step > LONGEST * cell.L:
         steps = f"{LEAST_SPAN * SHORTEST / LONGEST:.0f} steps across, not {cell.L / step:.0f}"

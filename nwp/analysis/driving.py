@@ -56,7 +56,8 @@ def driving_function(
     A strip is scaled to height pi, a disc is mapped to the half plane, and half-plane curves are
     scaled to L = 3. The default `window` of times is then (0.1, 0.7) in a strip and (1/28, 1/4)
     otherwise. Its six equal increments are tested for normality and correlation.
-    `max_paths` limits each ensemble to its first paths; `progress(done, total)` is told of each step.
+    `max_paths` limits each ensemble to its first paths.
+    `progress(done, total)` follows the work.
     """
     if window is not None and not (len(window) == 2 and 0 <= window[0] < window[1] < np.inf):
         raise InputError(f"window must be two times, 0 <= first < last, not {window}.")

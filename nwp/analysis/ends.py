@@ -43,7 +43,7 @@ def _fit(cell: Cell) -> dict[str, Any]:
     if cell.shortfall():
         return row | {"note": cell.shortfall()}
     x = cell.column("end_x") / cell.L
-    # The likelihood is greatest where the mean of ln(2 cosh(pi x/2)) is psi(4/kappa) - psi(2/kappa).
+    # At the most likely kappa, the mean of ln(2 cosh(pi x/2)) is psi(4/kappa) - psi(2/kappa).
     mean = jackknife.means([np.logaddexp(np.pi * x / 2, -np.pi * x / 2)])
     trials = np.geomspace(1e-3, 1e3, 20001)
     kappa = np.interp(mean, digamma(4 / trials) - digamma(2 / trials), trials, np.nan, np.nan)

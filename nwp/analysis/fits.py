@@ -1,6 +1,7 @@
 """Straight lines through data with errors."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ class Line:
     @classmethod
     def through(cls, x: Array, covariance: Array) -> "Line":
         """`covariance` is that of the data: a matrix, or its diagonal."""
-        weights = np.linalg.inv(np.diag(covariance) if covariance.ndim == 1 else covariance)
+        weights: Any = np.linalg.inv(np.diag(covariance) if covariance.ndim == 1 else covariance)
         design = np.column_stack([np.ones(len(x)), x])
         inverse = np.linalg.inv(design.T @ weights @ design)
         return cls(inverse @ design.T @ weights, inverse, design, weights)
@@ -31,4 +32,4 @@ class Line:
 
     def reduced_chi2(self, y: Array) -> float:
         residual = y - self._design @ self.parameters @ y
-        return residual @ self._weights @ residual / (len(y) - 2) if len(y) > 2 else np.nan
+        return float(residual @ self._weights @ residual) / (len(y) - 2) if len(y) > 2 else np.nan

@@ -47,9 +47,10 @@ def gather(
         values = np.full(shape, field.blank, object if field.blank == "" else None)
         result[name] = ((*dims, *field.dims), values, {"long_name": field.long_name})
     for cell, row in rows:
-        place = tuple(cell.index[dim] for dim in dims)
+        place: Any = tuple(cell.index[dim] for dim in dims)
         for name, value in row.items():
-            result[name].values[(*place, *map(slice, np.shape(value)))] = value
+            region = place + tuple(slice(length) for length in np.shape(value))
+            result[name].values[region] = value
     return result
 
 

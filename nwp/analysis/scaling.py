@@ -51,7 +51,7 @@ def fit_collapse(
 ) -> xr.Dataset:
     """As `collapse`, without the warning."""
     value, error = _checked(value, error, guess, window)
-    known = (np.isfinite(value) & np.isfinite(error)).values
+    known = np.isfinite(value.values) & np.isfinite(error.values)
     L, rho = np.meshgrid(value["L"].values.astype(float), value["rho"].values, indexing="ij")
     low, high = window or (-np.inf, np.inf)
     points = (L[known], rho[known], value.values[known], error.values[known])

@@ -42,9 +42,8 @@ class Cell:
         """Which samples count. It is read once, so that a run that writes cannot change it."""
         for mark in ("energy", "length", "end_x", "winding_loops", "left", "path"):
             if mark in self.data:
-                return (
-                    self.data[mark].notnull().values.reshape(self.data.sizes["sample"], -1).any(1)
-                )
+                present: Any = self._variable(mark).notnull().values
+                return present.reshape(len(present), -1).any(1)
         raise InputError("The Dataset has none of the variables that nwp stores.")
 
     @cached_property

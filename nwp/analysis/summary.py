@@ -26,7 +26,7 @@ RADII = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)  # as fractions of L
 
 @dataclass(frozen=True)
 class Analysis:
-    """`results` holds each analysis's Dataset by its name; `verdict` has one record for each rho."""
+    """`results` holds each analysis's Dataset by name; `verdict` has a record for each rho."""
 
     results: dict[str, xr.Dataset]
     verdict: list[dict[str, Any]]
@@ -112,7 +112,7 @@ def _verdict(source: Source, results: dict[str, xr.Dataset], cell: Cell) -> dict
         name: _at(results["fractal_dimension"], c, series=True) for name, c in shapes.items()
     }
     shape = max(
-        shapes, key=lambda s: (min(dimensions[s]["sizes"].item(), LEAST_SIZES), s != "disc")
+        shapes, key=lambda s: (min(dimensions[s]["sizes_used"].item(), LEAST_SIZES), s != "disc")
     )
     dimension = dimensions[shape]
     sizes = dimension["L"].values[dimension["length"].notnull().values].tolist()

@@ -1,5 +1,6 @@
 """Reaching a Dask scheduler, or starting a cluster on loopback."""
 
+import asyncio
 import json
 import logging
 import signal
@@ -12,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security, comm
 from distributed.system import MEMORY_LIMIT
 
 from nwp.campaign.store import is_store
@@ -45,8 +46,7 @@ def too_little_memory(ensemble: Ensemble, limit: float) -> str:
 def connect(
     scheduler: str | None, workers: int | None, largest: Ensemble, say: Callable[[str], None]
 ) -> Iterator[Client]:
-    """`scheduler` is an address or a file; "" for Dask's configuration; None for a local cluster."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # the run reports what matters
+    """`scheduler`: an address or a file; "" for Dask's configuration; None for a local cluster."""
     if scheduler == "":
         scheduler = dask.config.get("scheduler-address", None) or dask.config.get(
             "scheduler-file", None
@@ -96,12 +96,17 @@ def _address(scheduler: str) -> str:
 
 
 def _reach(address: str) -> Client:
+    async def knock() -> None:
+        arguments = Security().get_connection_args("client")
+        (await comm.connect(address, CONNECT_SECONDS, **arguments)).abort()
+
     try:
-        with dask.config.set({"distributed.comm.timeouts.connect": CONNECT_SECONDS}):
-            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        # A client alone would wait for ever on a port that accepts but does not answer.
+        asyncio.run(asyncio.wait_for(knock(), CONNECT_SECONDS))
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # whatever else listens there makes Dask raise all kinds
         raise NwpError(
-            f"Cannot reach a Dask scheduler at {address} ({error or 'no answer'}). Check the "
+            f"Cannot reach a Dask scheduler at {address} ({str(error) or 'no answer'}). Check the "
             "address, or leave --dask-scheduler out to use this machine."
         ) from None
 

@@ -129,10 +129,13 @@ def _validated(table: type[Any], data: Any) -> Any:
     except ValidationError as error:
         # A misspelt key is also a missing one: the former is the cause.
         first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-        raise InputError(_explained(table, first["type"], first["loc"])) from None
+        given = data
+        for key in first["loc"][:-1]:
+            given = given if isinstance(given, dict) and isinstance(key, int) else given[key]
+        raise InputError(_explained(table, first["type"], first["loc"], given)) from None
 
 
-def _explained(table: type[_Table], kind: str, where: tuple[Any, ...]) -> str:
+def _explained(table: type[_Table], kind: str, where: tuple[Any, ...], given: Any) -> str:
     key, outer = str(where[-1]), str(where[0]) if len(where) > 1 else ""
     place = f"[[ensemble]] number {where[1] + 1}: " if outer == "ensemble" else ""
     place = "[disorder]: " if outer == "disorder" else place
@@ -141,7 +144,8 @@ def _explained(table: type[_Table], kind: str, where: tuple[Any, ...]) -> str:
             if table is _File and key in other.model_fields:
                 return f"{place}{key!r} belongs {_HOMES.get(name, 'under an [[ensemble]]')}."
         known = (_TABLES[outer] if table is _File else table).model_fields
-        return f"{place}unknown key {key!r}. {model.suggestion(key, known)}"
+        unused = [name for name in known if name not in given] or list(known)
+        return f"{place}unknown key {key!r}. {model.suggestion(key, unused)}"
     if where == ("ensemble",):
         return "it needs at least one [[ensemble]] table, with L, rho and samples."
     return f"{place}{key!r} is missing." if kind == "missing" else f"{where[0]} must be a table."

@@ -50,7 +50,7 @@ def lay_out(path: Path, grid: Grid, attrs: dict[str, Any]) -> None:
         group = zarr.create_group(path, zarr_format=3, attributes=attrs)
         for name, values in grid.coordinates().items():
             variable = Variable(COORDINATES[name], values.dtype, None, (name,))
-            chunks = (max(1, min(len(values), 2**20)),)
+            chunks: tuple[int, ...] = (max(1, min(len(values), 2**20)),)
             _array(group, name, variable, grid, chunks, {"long_name": variable.long_name})[:] = (
                 values
             )

@@ -1,4 +1,4 @@
-"""A campaign's store. Every change goes through this class, under a lock that dies with its holder."""
+"""A campaign's store. Every change to it is made under a lock that dies with its holder."""
 
 import errno
 import json
@@ -54,7 +54,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 class Store:
-    """An existing store. `attrs` and `campaign` are as last read; taking the lock reads them anew."""
+    """An existing store. `attrs` and `campaign` are as last read, or as of the last lock."""
 
     def __init__(self, path: Path) -> None:
         if not is_store(path):

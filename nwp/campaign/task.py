@@ -34,7 +34,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Of the job's samples, the first `skipped` were already stored and the next `computed` are new."""
+    """The job's first `skipped` samples were already stored, and the next `computed` are new."""
 
     skipped: int = 0
     computed: int = 0

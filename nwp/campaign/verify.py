@@ -80,13 +80,14 @@ def _parts(samples: range, length: int) -> list[range]:
 
 def _check_layout(store: Store) -> Iterator[Damage]:
     grid = store.campaign.grid
-    for name, expected in (grid.coordinates() | grid.fixed() | SAMPLED).items():
+    fixed = grid.coordinates() | grid.fixed()
+    for name in (*fixed, *SAMPLED):
         try:
             array = store.array(name)
             if name in SAMPLED:
                 right = array.shape == grid.shape(SAMPLED[name])
             else:
-                right = array.shape == expected.shape and _same(array[...], expected)
+                right = array.shape == fixed[name].shape and _same(array[...], fixed[name])
         except Exception as error:  # Zarr and its codecs raise all kinds
             yield Damage(name, f"cannot be read ({error})")
         else:
@@ -104,7 +105,8 @@ def _same(a: Any, b: Any) -> bool:
 def _check_slab(store: Store, e: Ensemble, slab: range) -> tuple[NDArray[np.bool_], list[Damage]]:
     """Return which samples claim to be whole, and what is wrong with them."""
     damage: list[Damage] = []
-    whole, values = np.zeros(len(slab), bool), {}
+    whole: Any = np.zeros(len(slab), bool)
+    values: dict[str, list[NDArray[Any]]] = {}
     # Energy is read first: a run may be writing, and writes it last.
     for name, variable in reversed(sampled(e).items()):
         for part in _parts(slab, variable.chunk):

@@ -1,5 +1,6 @@
 """`nwp campaign`: create, run, status and verify."""
 
+import logging
 import shlex
 import shutil
 from pathlib import Path
@@ -106,7 +107,7 @@ def run(
         str | None,
         typer.Option(
             metavar="[ADDRESS]",
-            help="An address or a scheduler file. Bare: Dask's configuration, else a local cluster.",
+            help="Address or scheduler file. Bare: Dask's configuration, else a local cluster.",
         ),
     ] = None,
     workers: Annotated[
@@ -125,6 +126,8 @@ def run(
 
     stop = Stopper(None if max_time is None else arguments.seconds(max_time), resume(path))
     from nwp.campaign.run import run as run_campaign
+
+    logging.disable()  # Dask logs a traceback for each lost connection; the run says what matters
 
     if path is not None and (path.is_file() or (path.suffix == ".toml" and not path.is_dir())):
         store = _create(path, _default_store(path))
@@ -200,9 +203,8 @@ def verify(
         return
     name = shlex.quote(str(store.path))
     if not repair:
-        show(
-            f"To recompute just that: nwp campaign verify {name} --repair, then nwp campaign run {name}"
-        )
+        show(f"To recompute just that: nwp campaign verify {name} --repair")
+        show(f"and then: nwp campaign run {name}")
         raise typer.Exit(1)
     checks.repair(store, findings.damage)
     show(f"What was damaged is now marked as missing. To recompute it: nwp campaign run {name}")

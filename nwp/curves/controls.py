@@ -34,9 +34,9 @@ def control(
 ) -> xr.Dataset:
     """Generate curves across strips of height L, as a Dataset like that of `nwp.from_curves`.
 
-    `name` is "lerw" (loop-erased random walk, kappa = 2), "percolation" (the hull on the triangular
-    lattice, kappa = 6; L counts rows) or "sle" (give `kappa`). `stretch` multiplies x: any value but 1
-    makes curves that are not SLE.
+    `name` is "lerw" (loop-erased random walk, kappa = 2), "percolation" (the hull, triangular
+    lattice, kappa = 6; L counts rows) or "sle" (give `kappa`). `stretch` multiplies x: any value
+    but 1 makes curves that are not SLE.
     """
     name = model.choice("control", name, list(KAPPA))
     if (kappa is None) == (name == "sle"):

@@ -83,8 +83,8 @@ def _require_upward(curves: dict[Any, Points]) -> None:
         low, high = z.imag.min(), z.imag.max()
         if high <= 0 or -low > max(min(step, high / 2), TOLERANCE * high):
             raise InputError(
-                f"Curve {name!r} reaches {abs(low):g} below its start and {high:g} above. Curves must "
-                "start on the boundary and grow upward: reverse, flip or turn them."
+                f"Curve {name!r} reaches {abs(low):g} below its start and {high:g} above. "
+                "Curves must start on the boundary and grow upward: reverse, flip or turn them."
             )
 
 

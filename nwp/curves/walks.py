@@ -15,13 +15,13 @@ def loop_erased_walk(rng: np.random.Generator, L: int) -> Points:
     """Walk on the square lattice from y = 0 to y = L, never returning to 0, and erase the loops."""
     exits = np.empty((L, WIDTH * L), np.int8)
     points = np.empty(exits.size + 2, complex)
-    count = _walk(rng.integers(2**63), exits, points)
+    count = _walk(int(rng.integers(2**63)), exits, points)
     return points[:count].copy()
 
 
 def percolation_hull(rng: np.random.Generator, L: int) -> Points:
     """Explore critical site percolation on the triangular lattice, to a height of L rows."""
-    key, points = rng.integers(2**63), np.empty(4 * L * L, complex)
+    key, points = int(rng.integers(2**63)), np.empty(4 * L * L, complex)
     while not (count := _explore(key, L, points)):
         points = np.empty(4 * len(points), complex)
     return points[:count].copy()

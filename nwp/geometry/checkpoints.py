@@ -14,7 +14,7 @@ def cayley(z: Points, radius: int) -> Points:
 
 def faces(shape: str, radius: int) -> Points:
     """Return the checkpoints, counted from the path's start."""
-    offsets = np.arange(-radius, radius) + 0.5
+    offsets = np.arange(-radius, radius).astype(complex) + 0.5
     if shape == "disc":
         return radius + 0.5 - 1j * offsets
     return offsets + 1j * (radius - np.abs(offsets))

@@ -32,7 +32,7 @@ def unzip(
 
 @inline
 def _root(x: float, y: float, side: float) -> tuple[float, float]:
-    """The square root of x + iy in the upper half plane, with the sign of `side` in its real part."""
+    """The root of x + iy in the upper half plane, whose real part has the sign of `side`."""
     large = math.sqrt(0.5 * (math.sqrt(x * x + y * y) + abs(x))) + 1e-300
     small = 0.5 * abs(y) / large
     return math.copysign(large if x > 0 else small, side), small if x > 0 else large

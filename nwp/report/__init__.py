@@ -1,4 +1,4 @@
-"""Figures and the HTML report. Each `plot_` function draws on `ax`, or a new figure, and returns it."""
+"""Figures. Each function draws on the axes `ax`, or on new ones, and returns them."""
 
 from typing import TYPE_CHECKING
 

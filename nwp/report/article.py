@@ -67,7 +67,7 @@ def plot_left_passage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_deviation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Figure 7: the cumulative squared deviation f(kappa) of the largest ensemble, with its error."""
+    """Figure 7: the squared deviation f(kappa) of the largest ensemble, with its error."""
     ax, entry = canvas(ax), largest(result)
     kappa, overlap = entry["kappa"].item(), entry["kappa_overlap_error"].item()
     near = entry.isel(trial_kappa=abs(entry["trial_kappa"] - kappa) <= max(0.4, 2 * overlap))
@@ -104,7 +104,7 @@ def kappa_series(result: xr.Dataset, against: str) -> dict[str, list[dict[str, A
 
 
 def plot_kappa_against(result: xr.Dataset, against: str = "L", ax: Axes | None = None) -> Axes:
-    """Figure 8: kappa* against "L" (at the default L_x; discs beside rectangles), "L_x" or "radius"."""
+    """Figure 8: kappa* against "L" (for each shape, at its default L_x), "L_x" or "radius"."""
     if against not in ("L", "L_x", "radius") or against not in result.coords:
         raise InputError(
             f"against must be 'L', 'L_x' or 'radius', and in the result; not {against!r}."

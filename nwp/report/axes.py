@@ -45,7 +45,12 @@ def points(ax: Axes, x: Any, entry: xr.Dataset, name: str, number: int = 0, **st
     """Draw a variable with its errors, in the colour and marker of series `number`."""
     y, error = entry[name].values, entry[f"{name}_error"].values
     x, known = np.asarray(x), np.isfinite(y)
-    defaults = {"fmt": MARKERS[number % len(MARKERS)], "color": f"C{number % 10}", "ms": 4, "lw": 1}
+    defaults: dict[str, Any] = {
+        "fmt": MARKERS[number % len(MARKERS)],
+        "color": f"C{number % 10}",
+        "ms": 4,
+        "lw": 1,
+    }
     ax.errorbar(x[known], y[known], error[known], **(defaults | style))
 
 

@@ -89,7 +89,7 @@ def _summaries(analysis: Analysis) -> Iterator[Exhibit]:
             if by_sizes
             else "count count_error yardstick_length"
         )
-        caption = "Mean length against size, and the local exponents; the open symbol is their extrapolation (figure 3)."
+        caption = "Mean length against size, and the local exponents with their limit (figure 3)."
         caption = (
             caption
             if by_sizes
@@ -107,16 +107,36 @@ def _summaries(analysis: Analysis) -> Iterator[Exhibit]:
         yield Exhibit("winding-angle", caption, draw, _frame(series, "variance variance_error"))
 
 
-_BY_ENSEMBLE = (
-    ("left-passage", "left_passage", article.plot_left_passage, "schramm p p_error phi",
-     "The chance of passing to the left of a checkpoint, against Schramm's formula (figure 5)."),
-    ("deviation", "left_passage", article.plot_deviation, "deviation deviation_error",
-     "The squared deviation from Schramm's formula, least at κ* (figure 7)."),
-    ("end-point", "end_point", beyond.plot_end_point, "expected observed observed_error edge",
-     "Where the curves end, against dipolar SLE."),
-    ("driving-function", "driving_function", beyond.plot_driving_function, "variance variance_error t",
-     "For SLE, the driving function's variance grows as κt."),
-)  # fmt: skip
+_BY_ENSEMBLE: tuple[tuple[str, str, Callable[..., Any], str, str], ...] = (
+    (
+        "left-passage",
+        "left_passage",
+        article.plot_left_passage,
+        "schramm p p_error phi",
+        "The chance of passing to the left of a checkpoint, against Schramm's formula (figure 5).",
+    ),
+    (
+        "deviation",
+        "left_passage",
+        article.plot_deviation,
+        "deviation deviation_error",
+        "The squared deviation from Schramm's formula, least at κ* (figure 7).",
+    ),
+    (
+        "end-point",
+        "end_point",
+        beyond.plot_end_point,
+        "expected observed observed_error edge",
+        "Where the curves end, against dipolar SLE.",
+    ),
+    (
+        "driving-function",
+        "driving_function",
+        beyond.plot_driving_function,
+        "variance variance_error t",
+        "For SLE, the driving function's variance grows as κt.",
+    ),
+)
 
 
 def _by_ensemble(analysis: Analysis) -> Iterator[Exhibit]:

@@ -9,14 +9,22 @@ from nwp.report.wording import estimate
 _RECTANGLES = {"shape": "rectangle", "rho": 0.3413}
 _DISC = {"shape": "disc", "rho": 0.3413, "L": 256}
 # The quantity, where we keep it, the parameters that must match, and the published value and error.
-PUBLISHED = (
+PUBLISHED: tuple[tuple[str, str, str, dict[str, Any], str, float, float], ...] = (
     ("rho_c", "critical_point", "rho_c", {}, "0.3413(9)", 0.3413, 0.0009),
     ("d_f, fit", "fractal_dimension", "d_f", _RECTANGLES, "1.283(2)", 1.283, 0.002),
     ("d_f, local exponents", "fractal_dimension", "d_f_local", _RECTANGLES, "1.27(9)", 1.27, 0.09),
     ("kappa from d_f", "fractal_dimension", "kappa", _RECTANGLES, "2.26(2)", 2.26, 0.02),
-    ("kappa*, rectangle of L = 256", "left_passage", "kappa", _RECTANGLES | {"L": 256, "L_x": 1025}, "3.337(77)", 3.337, 0.077),
+    (
+        "kappa*, rectangle of L = 256",
+        "left_passage",
+        "kappa",
+        _RECTANGLES | {"L": 256, "L_x": 1025},
+        "3.337(77)",
+        3.337,
+        0.077,
+    ),
     ("kappa*, disc of radius 128", "left_passage", "kappa", _DISC, "3.34(14)", 3.34, 0.14),
-)  # fmt: skip
+)
 
 
 def comparison(document: dict[str, Any]) -> Table | None:
@@ -30,8 +38,8 @@ def comparison(document: dict[str, Any]) -> Table | None:
                     [title, estimate(ours, name), printed, f"{apart:.1f}", f"{ours['samples']:,}"]
                 )
     notes = [
-        "The article's errors of kappa* come from its overlap method, which overstates the scatter. "
-        "It does not say which sizes its d_f comes from."
+        "The article's errors of kappa* come from its overlap method, which overstates the "
+        "scatter. It does not say which sizes its d_f comes from."
     ]
     header = ["quantity", "here", "published", "errors apart", "samples here"]
     return Table("Beside the article", header, rows, notes) if rows else None

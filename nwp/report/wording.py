@@ -33,10 +33,11 @@ def label(record: Mapping[str, Any]) -> str:
 
 def origin(attrs: Mapping[str, Any]) -> str:
     """Say what the samples are of."""
+    seed = f"; seed {attrs['seed']}" if "seed" in attrs else ""
     if "control" in attrs:
         stretched = f", stretched by {attrs['stretch']:g}" if attrs["stretch"] != 1 else ""
-        return f"control {attrs['control']}, kappa = {attrs['kappa']:g}{stretched}; seed {attrs['seed']}"
+        return f"control {attrs['control']}, kappa = {attrs['kappa']:g}{stretched}{seed}"
     if "geometry" in attrs:
         return f"geometry: {attrs['geometry']}"
     sigma = f", sigma = {attrs['sigma']:g}" if "sigma" in attrs else ""
-    return f"{attrs.get('distribution', 'unknown')} disorder{sigma}; seed {attrs.get('seed', 'unknown')}"
+    return f"{attrs.get('distribution', 'unknown')} disorder{sigma}{seed}"

@@ -31,14 +31,14 @@ class Compact:
         source: int | None = None,
         targets: Sequence[int] | Indices = (),
     ) -> None:
-        """Bond i is vertex `slot[i]`, and so belongs to site `slot[i] // 2`; it ends at `head[i]`."""
+        """Bond i is vertex `slot[i]`: it belongs to site `slot[i] // 2`, and ends at `head[i]`."""
         self._slot, self._head = slot, head
         vertices = joined = 2 * sites
         if source is not None:
             sink = sites + len(targets)
             joined, vertices = 2 * sink + 2, 2 * sink + 4
             exits = np.column_stack([targets, np.full(len(targets), sink)]).ravel()
-            added = [np.arange(2 * sites, 2 * sink), [joined, joined + 1]]
+            added = [np.arange(2 * sites, 2 * sink), np.arange(joined, vertices)]
             slot = np.concatenate([slot, *added], dtype=np.int32)
             head = np.concatenate([head, exits, [source, sink]], dtype=np.int32)
             self._slot, self._head = slot[: len(self._slot)], head[: len(self._slot)]

@@ -37,13 +37,14 @@ class GroundState:
 def ground_state(
     graph: "nx.Graph",
     source: Hashable | None = None,
-    targets: Iterable[Hashable] | Hashable | None = None,
+    targets: Any = None,
     weight: str = "weight",
 ) -> GroundState:
     """Find the loops, and the path from `source` to one of `targets`, of least total weight.
 
-    They share no node. Integer weights are exact; others are rounded to 2**-54 of the sum of
-    their sizes. Loops of weight zero are left out.
+    `targets` is one node or several. Path and loops share no node.
+    Integer weights are exact; others are rounded to 2**-54 of the sum of their sizes.
+    Loops of weight zero are left out.
     """
     if not hasattr(graph, "adjacency"):
         raise InputError(f"Expected a networkx graph, not {type(graph).__name__}.")
@@ -51,8 +52,9 @@ def ground_state(
         kind = "directed" if graph.is_directed() else "a multigraph"
         raise InputError(f"The graph is {kind}. Pass a networkx.Graph, one weight to each edge.")
     index = {node: number for number, node in enumerate(graph)}
-    ends, weights = [], []
-    for i, (u, neighbours) in enumerate(graph.adjacency()):
+    ends: list[int] = []
+    weights = []
+    for i, (_, neighbours) in enumerate(graph.adjacency()):
         for v, data in neighbours.items():
             if (j := index[v]) >= i:
                 ends += (i, j)
@@ -126,7 +128,7 @@ def _used_edges(
     source: int | None,
     targets: list[int],
 ) -> NDArray[np.int32]:
-    """Solve with rounded weights. Huge ones would coarsen the grid, so shed those that are useless."""
+    """Solve with rounded weights. Huge ones coarsen the grid, so shed those that are useless."""
     kept = np.arange(len(edges), dtype=np.int32)
     gain = -values[values < 0].sum()
     while True:
@@ -146,8 +148,8 @@ def _used_edges(
             kept = kept[useful]
         elif exact is not None and bits < 0:
             raise InputError(
-                f"The integer weights are too large to be exact: their sizes add up to {total:.3g}, "
-                f"and the limit is 2**{TOTAL_BITS}. Scale them down."
+                f"The integer weights are too large to be exact: their sizes add up to "
+                f"{total:.3g}, and the limit is 2**{TOTAL_BITS}. Scale them down."
             )
         elif _too_coarse(sizes[sizes > 0], bits):
             raise InputError(

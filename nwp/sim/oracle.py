@@ -1,4 +1,4 @@
-"""The published five-step construction on networkx: slow, plain, and sharing nothing with the solver.
+"""The published five-step construction on networkx: slow, plain, and apart from the solver.
 
 Tests hold the fast solver against it. Nodes are ("site", node, copy), ("bond", near, far), "start"
 and "end".

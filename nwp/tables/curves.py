@@ -22,8 +22,8 @@ def read_curves(path: Path) -> tuple[dict[str, NDArray[np.complex128]], list[str
         for first, points in zip(firsts, np.split(z, firsts[1:]), strict=True):
             if names[first] in curves:
                 raise InputError(
-                    f"line {table.lines[first]}: curve {names[first]!r} is given twice, or its rows "
-                    "are not together. Keep each curve's rows together, in order along it."
+                    f"line {table.lines[first]}: curve {names[first]!r} is given twice, or its "
+                    "rows are not together. Keep each curve's rows together, in order along it."
                 )
             curves[names[first]] = points
         repeats = np.setdiff1d(np.flatnonzero(z[1:] == z[:-1]) + 1, firsts)

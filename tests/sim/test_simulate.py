@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -29,9 +31,7 @@ def test_every_variable_against_the_oracle(shape, L, L_x, distribution, rho):
         assert row.energy == pytest.approx(oracle.ground_state(graph, *ends).energy, abs=1e-6)
 
         def weight(sites, graph=graph):
-            return sum(
-                graph[tuple(a)][tuple(b)]["weight"] for a, b in zip(sites, sites[1:], strict=False)
-            )
+            return sum(graph[tuple(a)][tuple(b)]["weight"] for a, b in pairwise(sites))
 
         closed = [np.vstack([loop, loop[:1]]) for loop in full.loops]
         assert all(weight(loop) < 0 for loop in closed)

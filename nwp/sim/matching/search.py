@@ -25,8 +25,8 @@ from nwp.sim.matching.state import (
 )
 from nwp.sim.matching.tree import augment, make_inner, make_outer
 
-# A search of level k may scan BUDGET * 4**k vertices. It runs once the BLOCK * 4**k vertices round its
-# root have been through all lower levels, while they are still in the processor's cache.
+# A search of level k may scan BUDGET * 4**k vertices. It runs once the BLOCK * 4**k vertices round
+# its root have been through all lower levels, while they are still in the processor's cache.
 BUDGET, BLOCK = 8, 1024
 
 

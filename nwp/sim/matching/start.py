@@ -100,5 +100,5 @@ def _greedily(s: State) -> int:
 def start(s: State) -> int:
     """List, in descending order, vertices among which are all the free ones, and count them."""
     count = _in_pairs(s)
-    # Where the twins are mostly the wrong mates, so are their duals, and mending those costs dearly.
+    # Where twins are mostly the wrong mates, their duals are wrong too, and costly to mend.
     return count if 3 * count <= len(s.vertex) else _greedily(s)

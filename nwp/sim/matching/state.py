@@ -65,7 +65,7 @@ CLOCK = _record("joined now limit work heap head tail scanned pending touched sp
 
 
 class State(NamedTuple):
-    """One graph and all that a search needs. Pair k's callers are `callers[start[k]:start[k+1]]`."""
+    """A graph and all that a search needs. Pair k's callers are `callers[start[k]:start[k+1]]`."""
 
     start: Any
     callers: Any

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import special
+
+import nwp
+from nwp.analysis import collapse, critical_point
+
+
+def scan(rho_c=0.43, nu=1.3, beta=0.0, span=(0.36, 0.5), noise=0.003):
+    L = xr.DataArray(sizes := [16, 32, 64, 128], {"L": sizes})
+    rho = xr.DataArray(values := np.linspace(*span, 29), {"rho": values})
+    factor = L ** (-beta / nu)
+    exact = factor * (1.2 + np.tanh(L ** (1 / nu) * (rho - rho_c)))
+    error = noise * factor * xr.ones_like(exact)
+    value = exact + error * np.random.default_rng(0).normal(size=exact.shape)
+    value[0, 3:6] = np.nan
+    return value, error
+
+
+@pytest.mark.parametrize(
+    ("beta", "options"),
+    [
+        (0, {"beta": 0}),
+        (0.14, {}),
+        (0.6, {"window": (-1.5, 1)}),
+        (0.3, {"guess": (0.44, 1.1, 0.2)}),
+    ],
+)
+def test_known_exponents(beta, options):
+    value, error = scan(beta=beta)
+    result = collapse(value.T, error.isel(rho=slice(None, None, -1)), **options)
+    for name, truth in {"rho_c": 0.43, "nu": 1.3, "beta": beta}.items():
+        assert abs(result[name] - truth) <= 4 * result[f"{name}_error"]
+    assert result.nu_error < 0.05
+    assert 0.5 < result.quality < 1.6
+
+
+@pytest.mark.parametrize("beta", [0, None])
+@pytest.mark.parametrize("data", [{"span": (0.36, 0.41)}, {"nu": 1e6}])
+def test_no_transition_in_the_data(data, beta):
+    with pytest.warns(UserWarning, match="do not bracket|not converged"):
+        result = collapse(*scan(**data), beta=beta)
+    assert not result.converged
+    assert np.isnan(result.rho_c)
+
+
+def test_a_window_without_data_does_not_converge():
+    with pytest.warns(UserWarning, match="not converged"):
+        collapse(*scan(), guess=(0.43, 1.3, 0), window=(50, 60))
+
+
+def test_bad_arguments():
+    value, error = scan()
+    with pytest.raises(ValueError, match="must be positive"):
+        collapse(value, 0 * error)
+    with pytest.raises(ValueError, match="dimensions L and rho"):
+        collapse(value.values, error)
+    with pytest.warns(UserWarning, match="2 sizes"):
+        collapse(value[:1], error[:1])
+    with pytest.raises(ValueError, match="tori"):
+        critical_point(nwp.simulate(4, 0.3, 2))
+
+
+def test_critical_point_and_crossings_of_known_probabilities():
+    L, rho = np.array([16, 32, 64]), np.linspace(0.3, 0.38, 9)
+    p = special.expit(3 * np.outer(L ** (1 / 1.5), rho - 0.337) - 1)
+    wound = np.random.default_rng(0).random((*p.shape, 20000)) < p[..., None]
+    coords = {"L": L, "rho": rho, "shape": "torus"}
+    result = critical_point(
+        xr.Dataset({"winding_loops": (("L", "rho", "sample"), wound * 1.0)}, coords)
+    )
+    assert abs(result.rho_c - 0.337) < 4 * result.rho_c_error < 0.004
+    assert abs(result.nu - 1.5) < 4 * result.nu_error
+    assert (abs(result.crossing - 0.337) < 4 * result.crossing_error)[1:].all()

@@ -1,0 +1,123 @@
+"""Runs against `dask scheduler` and `dask worker`, as separate processes."""
+
+import os
+import socket
+
+import pytest
+
+from tests.helpers import (
+    BIN,
+    SMALL,
+    Cluster,
+    assert_true_to_simulate,
+    command,
+    customised,
+    done,
+    make,
+    until,
+)
+
+RUN = ("campaign", "run", "--dask-scheduler")
+LONGER = SMALL.replace("60", "8000")
+NO_NWP = "import sys; sys.modules['nwp'] = None"
+
+
+def test_address_file_and_configuration(folder, cluster):
+    cluster.worker("one")
+    cluster.worker("three", threads=3)
+    configured = os.environ | {"DASK_SCHEDULER_ADDRESS": cluster.address}
+    ways = [([cluster.address], None), ([cluster.file], None), (["--max-time", "1h"], configured)]
+    for count, (words, env) in enumerate(ways, 1):
+        make(folder / "s.zarr", SMALL.replace("60", str(3000 * count)))
+        out = command(*RUN, *words, env=env)
+        assert f"Connected to the scheduler at {cluster.address}" in out.stderr
+    assert_true_to_simulate(folder / "s.zarr")
+
+
+def test_workers_join_late_die_and_come_back(folder, cluster, start):
+    path = make(folder / "s.zarr", LONGER).path
+    run = start(BIN / "nwp", *RUN, cluster.address)
+    run.says("waiting")
+    first = cluster.worker("first")
+    until(lambda: done(path))
+    first.kill()
+    until(lambda: run.text.count("waiting") == 2)
+    cluster.worker("second", threads=2)
+    assert "first" in run.ends()
+    assert_true_to_simulate(path)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "import fcntl; fcntl.flock = lambda *arguments: None",
+        "import pathlib; seen = pathlib.Path.exists\n"
+        "pathlib.Path.exists = lambda p, **k: '.zarr' not in str(p) and seen(p, **k)",
+    ],
+    ids=["lock not honoured", "store not seen"],
+)
+def test_such_a_worker_hands_its_results_to_the_driver(folder, cluster, fault):
+    path = make(folder / "s.zarr").path
+    cluster.worker("apart", env=customised(folder / "site", fault))
+    out = command(*RUN, cluster.address).stderr
+    assert "hands its results to the driver" in out
+    assert "directly" not in out
+    assert_true_to_simulate(path)
+
+
+def test_a_worker_without_nwp_is_refused_by_name(folder, start):
+    make(folder / "s.zarr")
+    env = customised(folder / "site", NO_NWP)
+    cluster = Cluster(start, folder, env=env)  # the scheduler needs no nwp
+    cluster.worker("bare", env=env)
+    last = command(*RUN, cluster.address, status=1).stderr.splitlines()[-1]
+    assert "bare" in last
+    assert "not installed" in last
+
+
+def test_a_late_worker_of_another_version_is_refused_and_the_run_goes_on(folder, cluster, start):
+    path = make(folder / "s.zarr", LONGER).path
+    good = cluster.worker("good")
+    run = start(BIN / "nwp", *RUN, cluster.address)
+    until(lambda: done(path))
+    good.process.suspend()
+    cluster.worker("old", env=customised(folder / "site", "import nwp; nwp.__version__ = '0.0.1'"))
+    run.says("is refused: it has nwp 0.0.1")
+    good.process.resume()
+    assert "Worker old" in run.ends()
+    assert_true_to_simulate(path)
+
+
+def test_a_worker_with_too_little_memory(folder, cluster):
+    make(folder / "s.zarr", SMALL.replace("[4, 8]", "2000"))
+    cluster.worker("small", "--memory-limit", "1GiB")
+    assert "there is 1.00 GiB" in command(*RUN, cluster.address, status=1).stderr
+
+
+def test_the_scheduler_dies(folder, cluster, start):
+    path = make(folder / "s.zarr", SMALL.replace("60", "1000000")).path
+    cluster.worker("one")
+    run = start(BIN / "nwp", *RUN, cluster.address)
+    until(lambda: done(path))
+    cluster.scheduler.kill()
+    assert "scheduler was lost" in run.ends(1)
+    assert_true_to_simulate(path, complete=False)
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_unreachable_scheduler(folder, listening):
+    make(folder / "s.zarr")
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listening:
+            silent.listen()
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert (
+            f"Cannot reach a Dask scheduler at {address}" in command(*RUN, address, status=1).stderr
+        )
+
+
+def test_a_store_or_a_missing_file_as_the_address(folder):
+    make(folder / "s.zarr")
+    assert "Put it first" in command(*RUN, "s.zarr", status=1).stderr
+    assert "does not exist" in command(*RUN, "none.json", status=1).stderr

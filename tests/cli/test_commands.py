@@ -1,0 +1,156 @@
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from nwp.cli.arguments import seconds
+from tests.helpers import SMALL, command, document, make
+
+STUDY = """
+[[ensemble]]
+L = [8, 16, 32]
+rho = 0.3413
+samples = 600
+[[ensemble]]
+L = 16
+L_x = 17
+rho = 0.3413
+samples = 100
+[[ensemble]]
+shape = "disc"
+L = 16
+rho = 0.3413
+samples = 100
+[[ensemble]]
+shape = "torus"
+L = [8, 20]
+rho = {start = 0.3, stop = 0.38, step = 0.02}
+samples = 1000
+"""
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return make(tmp_path_factory.mktemp("study") / "<b>[red]$x.zarr", STUDY, filled=True).path
+
+
+def test_help_loads_no_scientific_library():
+    code = (
+        "import sys, nwp.cli.main; print({'numpy', 'xarray', 'numba', 'dask'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    assert "campaign" in command("--help").stdout
+
+
+def test_analyze(study):
+    text, data = command("analyze", study).stdout, document("analyze", study)
+    assert "<b>[red]$x.zarr" in text
+    assert "sigma = 0.5" in text
+    assert "Verdict at rho = 0.3413: incompatible" in text
+    assert [(r["shape"], r["L"], r["L_x"]) for r in data["left_passage"]][:2] == [
+        ("disc", 16, 17),
+        ("rectangle", 8, 33),
+    ]
+    assert [r["d_f"] is None for r in data["fractal_dimension"]] == [True, False]
+    assert data["critical_point"][0]["converged"]
+    assert data["verdict"][0]["off_critical"] is False
+
+
+def test_report(study, folder):
+    command("report", study, "--figures", "figures")
+    html = (folder / "report.html").read_text()
+    assert "&lt;b&gt;[red]$x.zarr" in html
+    assert (
+        html.index("incompatible</h2>")
+        < html.index("1.283(2)")
+        < html.index("<img")
+        < html.index("Provenance")
+    )
+    assert "3.337(77)" not in html  # that is for L = 256
+    assert {link[:5] for link in re.findall('(?:src|href)="([^"]*)', html)} == {"data:"}
+    names = set(re.findall('<figure id="([^"]*)', html))
+    assert {
+        "crossing",
+        "collapse",
+        "estimates",
+        "kappa-against-L_x",
+        "kappa-against-radius",
+    } <= names
+    assert names == {file.stem for file in (folder / "figures").glob("*.pdf")}
+    assert pd.read_csv("figures/length.csv").L.tolist() == [8, 16, 32]
+
+
+def test_an_empty_store(folder):
+    make(folder / "s.zarr")
+    assert document("analyze")["verdict"][0]["result"] == "undecided"
+    command("report")
+    assert "none yet" in (folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "disc", "torus"])
+def test_show(folder, shape):
+    if shape == "disc":
+        make(folder / "s.zarr")
+    out = command("show", "--L", 12, "--rho", 0.4, "--shape", shape, "--out", "p.png")
+    assert ("s.zarr" in out.stderr) == (shape == "disc")
+    assert (folder / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_create_dry_run_and_status(folder):
+    assert "51,200" in command("campaign", "create", "critical.toml", "--dry-run").stdout
+    assert not list(folder.iterdir())
+    assert "comes with nwp" in command("campaign", "create", "quick.toml").stderr
+    assert (folder / "quick.toml").exists()
+    status = document("campaign", "status")
+    assert (status["done"], status["total"], len(status["ensembles"])) == (0, 14000, 4)
+    make(folder / "s.zarr")
+    assert "quick.zarr, s.zarr" in command("campaign", "status", status=1).stderr
+
+
+def test_the_disk_estimate_is_within_a_factor_of_two(folder):
+    path = make(
+        folder / "s.zarr", SMALL.replace("[4, 8]", "24").replace("60", "1000"), filled=True
+    ).path
+    used = sum(file.stat().st_size for file in path.glob("*/c/**/*") if file.is_file())
+    assert 0.5 < document("campaign", "status")["disk_bytes"] / used < 2
+
+
+def test_solve_keeps_names_as_typed(folder):
+    rows = "007,NA,1\nNA,é,1\n007,é,3\n7,[b]\x1b[2J,-1\n[b]\x1b[2J,x,-1\nx,7,1\n"
+    (folder / "e.csv").write_text(rows)
+    found = document("solve", "e.csv", "--source", "007", "--target", "é", "--target", "x")
+    assert (found["energy"], found["path"]) == (1, ["007", "NA", "é"])
+    assert sorted(found["loops"][0]) == ["7", "[b]\x1b[2J", "x"]
+    assert r"[b]\x1b[2J" in command("solve", "e.csv").stdout
+
+
+def test_a_saved_control_gives_the_same_through_curves(folder):
+    control = document("control", "lerw", "--L", 32, "--samples", 500, "--save", "c.csv")
+    assert document("curves", "c.csv")["verdict"] == control["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("analyze", "Found no store"),
+        ("analyze .", "not an nwp store"),
+        ("campaign create none.toml", "These come with nwp: aspect.toml"),
+        ("campaign run --max-time soon", "not a duration"),
+        ("show --L 7 --rho 0.3 --shape disc --out p.png", "even L"),
+        ("show --L 8 --rho 0.3 --out none/p.png", "does not exist"),
+        ("report --out critical.toml", "ends in .html"),
+        ("solve none.csv", "Cannot read none.csv"),
+        ("control sle", "needs a kappa"),
+    ],
+)
+def test_mistakes(folder, words, message):
+    out = command(*words.split(), status=1)
+    assert message in out.stderr
+    assert out.stdout == ""
+
+
+def test_durations():
+    given = ["90", "90s", "1.5m", "1h30m", "01:30:00", "2 d"]
+    assert list(map(seconds, given)) == [90, 90, 90, 5400, 5400, 172800]

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import nwp
+from nwp.analysis import analyze, driving_function, end_point, left_passage, winding_angle
+from nwp.geometry.bundle import of_paths
+from nwp.geometry.zipper import zip_up
+
+
+def chordal(kappa, n, steps=500, memory=0.0):
+    rng, times = np.random.default_rng(4), np.linspace(0, 1, steps + 1)
+    noise = (
+        rng.normal(0, (kappa / steps) ** 0.5, (n, steps)) + memory * rng.normal(size=(n, 1)) / steps
+    )
+    return [zip_up(times, np.append(0, np.cumsum(row)), strip=False) for row in noise]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("lerw", {}), ("percolation", {"samples": 1500}), ("sle", {"kappa": 3, "samples": 500})],
+)
+def test_controls_recover_their_kappa(name, options):
+    ds = nwp.control(name, **options)
+    (found,) = analyze(ds).verdict
+    assert found["result"] == "compatible"
+    assert len(found["estimates"]) == 5
+    for e in found["estimates"]:
+        assert abs(e["kappa"] - ds.attrs["kappa"]) < 3 * np.hypot(e["kappa_error"], e["allowance"])
+
+
+@pytest.mark.parametrize("L", [32, [16, 32, 64]])
+@pytest.mark.parametrize("stretch", [0.4, 2])
+def test_stretched_walks_are_incompatible(L, stretch):
+    assert analyze(nwp.control("lerw", L=L, stretch=stretch)).verdict[0]["result"] == "incompatible"
+
+
+def test_half_plane_curves_of_one_size():
+    ds = nwp.from_curves(chordal(2, 1000))
+    assert ds["shape"] == "half-plane"
+    (found,) = analyze(ds).verdict
+    assert found["result"] == "compatible"
+    assert "yardsticks" in found["estimates"][0]["data"]
+    assert set(found["not_run"]) == {"winding_angle", "end_point"}
+    drive = driving_function(ds)
+    assert abs(drive.kappa - 2) < 4 * drive.kappa_error
+    assert min(drive.normality_p, drive.correlation_p) > 1e-3
+
+
+def test_correlated_increments_are_noticed():
+    assert driving_function(nwp.from_curves(chordal(2, 300, 200, memory=6))).correlation_p < 1e-6
+
+
+def test_lattice_paths_give_the_same_as_curves_at_any_place_and_scale():
+    ds = nwp.simulate([8, 16], 0.3413, 200).sel(rho=0.3413, shape="rectangle")
+    paths = [p for p in ds.path.values.ravel() if isinstance(p, str)]
+    points = [0.1 * of_paths([path]).points + (5 - 3j) for path in paths]
+    curves = nwp.from_curves([np.c_[z.real, z.imag] for z in points])
+    assert curves.L.values == pytest.approx([0.8, 1.6])
+    for estimator in (left_passage, end_point, driving_function):
+        expected = estimator(ds.sel(L=16, L_x=65)).kappa.item()
+        assert estimator(curves.isel(L=1)).kappa.item() == pytest.approx(expected, rel=1e-5)
+    assert winding_angle(curves).kappa.item() == pytest.approx(winding_angle(ds).kappa.item())
+
+
+def test_the_geometry_can_be_set():
+    walks = nwp.control("lerw", L=16, samples=20).curve.values[0]
+    assert nwp.from_curves(walks)["shape"] == "strip"
+    assert nwp.from_curves(walks, geometry="half_plane")["shape"] == "half-plane"
+    with pytest.raises(ValueError, match="do not cross a strip"):
+        nwp.from_curves(chordal(4, 30, 50), geometry="strip")
+
+
+def test_a_subset_is_declared_and_progress_is_told():
+    calls = []
+    ds = nwp.control("lerw", L=16, samples=300)
+    result = driving_function(ds, max_paths=200, progress=lambda *state: calls.append(state))
+    assert result.note.item() == "used the first 200 of 300 paths"
+    assert calls[-1] == (200, 200)
+    xr.testing.assert_equal(result.kappa, driving_function(ds.isel(sample=slice(200))).kappa)
+
+
+@pytest.mark.parametrize(
+    ("curves", "message"),
+    [
+        ([], "no curves"),
+        ([[[0, 0, 0], [1, 1, 1]]], "array of"),
+        ([[[0, 0], [0, np.nan]]], "not finite"),
+        ({"a": [[1, 1], [1, 1]]}, "'a' has fewer than two"),
+        ([[[0, 0], [0, -1], [0, -2]]], "grow upward"),
+        ([1j * np.arange(100_001)], "the limit is"),
+    ],
+)
+def test_bad_curves(curves, message):
+    with pytest.raises(ValueError, match=message):
+        nwp.from_curves(curves)

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from matplotlib.path import Path
+
+import nwp
+from nwp.geometry.bundle import of_curves, of_paths
+from nwp.geometry.checkpoints import angles, cayley, faces
+from nwp.geometry.measures import winding_sums, yardstick_counts
+from nwp.geometry.zipper import unzip, zip_up
+
+
+def inside(polygon, points):
+    return Path(np.c_[polygon.real, polygon.imag]).contains_points(np.c_[points.real, points.imag])
+
+
+@pytest.mark.parametrize(("shape", "L_x"), [("rectangle", 13), ("disc", None)])
+def test_flags_equal_a_point_in_polygon_test(shape, L_x):
+    """Closed round the right boundary, the path encloses the checkpoints that it passes left of."""
+    ds = nwp.simulate(12, 0.6, 60, shape=shape, L_x=L_x).squeeze()
+    for path, left in zip(ds.path.values, ds.left.values, strict=True):
+        z = of_paths([path]).points
+        if shape == "disc":
+            closing = [13, 13 - 99j, -1 - 99j, -1]
+        else:
+            closing = [z[-1] + 1j, 999 + 12j, 999 - 1j, -1j]
+        assert (inside(np.append(z, closing), faces(shape, 6)) == left).all()
+
+
+def test_checkpoints():
+    assert faces("rectangle", 2).tolist() == [-1.5 + 0.5j, -0.5 + 1.5j, 0.5 + 1.5j, 1.5 + 0.5j]
+    assert cayley(np.array([-8.5, 0, 8.5j]), 8) == pytest.approx([0, 1j, -1])
+    for shape in ("rectangle", "disc"):
+        phi = angles(shape, 9)
+        assert (np.diff(phi) > 0).all()
+        assert phi == pytest.approx(-phi[::-1])
+
+
+def test_winding_of_a_spiral_on_and_off_the_lattice():
+    z = of_paths(["ULDDRRUUU"]).points
+    turns = np.array([0, 1, 2, 2, 3, 3, 4, 4, 4]) * np.pi / 2
+    assert winding_sums(of_curves([z]), 1j)[0] == pytest.approx([9, turns.sum(), (turns**2).sum()])
+    circle = np.exp(0.1j * np.arange(101))
+    assert winding_sums(of_curves([circle]), 1j)[0, 1] == pytest.approx(
+        0.1 * (np.arange(100) + 0.5).sum()
+    )
+
+
+def test_yardsticks_on_a_line_and_a_koch_curve():
+    line = of_curves([np.array([0, 1j, 10j])])
+    assert yardstick_counts(line, np.array([0.8, 4.0]))[0] == pytest.approx([12.5, 2.5])
+    z = np.array([0, 1 + 0j])
+    for _ in range(5):
+        corners = np.array([0, 1 / 3, 0.5 + 0.5j / 3**0.5, 2 / 3])
+        z = np.append(z[:-1, None] + np.diff(z)[:, None] * corners, 1)
+    counts = yardstick_counts(of_curves([z]), np.array([1 / 3, 1 / 9, 1 / 27]) * (1 - 1e-9))
+    assert counts[0] == pytest.approx([4, 16, 64], rel=1e-3)
+
+
+def plain_zipper(z, strip):
+    """The maps as they are usually written, a point at a time."""
+    times, drive = [0.0], [0.0]
+    while len(z):
+        a, b, z = z[0].real, z[0].imag, z[1:]
+        if strip:
+            root = 1j * np.sqrt(-(np.sinh((z - a) / 2) ** 2) - np.sin(b / 2) ** 2)
+            z, step = a + 2 * np.arcsinh(root / np.cos(b / 2)), -2 * np.log(np.cos(b / 2))
+        else:
+            z, step = a + 1j * np.sqrt(-((z - a) ** 2) - b * b), b * b / 4
+        times.append(times[-1] + step)
+        drive.append(a)
+    return np.array(times), np.array(drive)
+
+
+@pytest.mark.parametrize("strip", [False, True])
+def test_the_zipper_equals_the_plain_one_and_inverts(strip):
+    rng = np.random.default_rng(0)
+    times = np.append(0, np.cumsum(rng.uniform(0.001, 0.005, 400)))
+    drive = np.append(0, np.cumsum(rng.normal(0, np.sqrt(2 * np.diff(times)))))
+    z = zip_up(times, drive, strip=strip)
+    assert np.allclose(plain_zipper(z[1:], strip), [times, drive], atol=1e-7)
+    asked = np.append((times[1:] + times[:-1]) / 2, 99)
+    values, reached = unzip(of_curves([z]), asked, strip=strip)
+    assert values[0] == pytest.approx(np.append(drive[1:], drive[-1]), abs=1e-7)
+    assert reached[0] == pytest.approx(times[-1])

@@ -1,0 +1,161 @@
+"""Real commands, real clusters and real stores, for the tests."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import xarray as xr
+
+import nwp
+from nwp.campaign import file
+from nwp.campaign.create import create
+from nwp.campaign.store import Store
+from nwp.sim.sampler import Sampler
+
+BIN = Path(sys.executable).parent
+REPOSITORY = Path(__file__).parents[1]
+SMALL = "seed = 7\n[[ensemble]]\nL = [4, 8]\nrho = 0.4\nsamples = 60\n"
+
+
+def command(*words, status=0, prefix=(), **options):
+    """Run the installed command to its end."""
+    words = [*prefix, BIN / "nwp", *map(str, words)]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=300, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr + done.stdout
+    return done
+
+
+def document(*words):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(command(*words, "--json").stdout, parse_constant=refuse)
+
+
+def until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Background:
+    """A process in a group of its own, like a job in a terminal."""
+
+    def __init__(self, log, *words, **options):
+        self.log = log
+        with log.open("w") as stream:
+            words = list(map(str, words))
+            self.process = psutil.Popen(
+                words, stdout=stream, stderr=stream, process_group=0, **options
+            )
+
+    @property
+    def text(self):
+        return self.log.read_text()
+
+    def says(self, words):
+        until(lambda: words in self.text or self.process.poll() is not None)
+        assert words in self.text, self.text
+
+    def signal(self, number):
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, number)
+
+    def ends(self, status=0):
+        assert self.process.wait(240) == status, self.text
+        assert "Traceback" not in self.text, self.text
+        return self.text
+
+    def kill(self):
+        self.signal(signal.SIGKILL)
+        self.process.wait()
+
+
+class Cluster:
+    """`dask scheduler` and `dask worker` as separate processes on loopback."""
+
+    LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+    def __init__(self, start, folder, **options):
+        self._start, self.file = start, folder / "scheduler.json"
+        self.scheduler = start(
+            BIN / "dask",
+            "scheduler",
+            "--port",
+            0,
+            "--scheduler-file",
+            self.file,
+            *self.LOOPBACK,
+            **options,
+        )
+        until(lambda: self.file.exists() and self.file.read_text().strip().endswith("}"))
+        self.address = json.loads(self.file.read_text())["address"]
+
+    def worker(self, name, *words, threads=1, **options):
+        own = ("--name", name, "--nthreads", threads, "--no-nanny", *self.LOOPBACK, *words)
+        return self._start(BIN / "dask", "worker", self.address, *own, **options)
+
+
+def customised(folder, code):
+    """An environment whose Python processes first run `code`."""
+    folder.mkdir()
+    (folder / "sitecustomize.py").write_text(code)
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def make(path, text=SMALL, *, filled=False):
+    """Create or extend a store, and perhaps compute its samples in this process."""
+    path.with_suffix(".toml").write_text(text)
+    store, _ = create(file.read(path.with_suffix(".toml")), path)
+    if filled:
+        fill(store)
+    return store
+
+
+def fill(store):
+    campaign = store.campaign
+    for ensemble in campaign.grid.samples:
+        for gap in store.missing(ensemble):
+            batch = Sampler(campaign.seed, campaign.disorder, ensemble).batch(gap)
+            store.write(ensemble, gap.start, batch)
+
+
+def done(path):
+    return sum(Store(path).done().values())
+
+
+def assert_true_to_simulate(path, *, complete=True):
+    """Every sample with an energy equals that of `nwp.simulate`, and there are no others."""
+    campaign, ds, total = Store(path).campaign, xr.open_zarr(path, chunks=None), 0
+    for ensemble, planned in campaign.grid.samples.items():
+        where = vars(ensemble) | {"checkpoint": slice(ensemble.checkpoints - 1)}
+        whole = ds.energy.sel(vars(ensemble)).notnull().values.nonzero()[0]
+        assert not complete or whole.tolist() == list(range(planned))
+        if len(whole):
+            given = vars(ensemble) | campaign.disorder.attrs() | {"seed": campaign.seed}
+            expected = nwp.simulate(samples=whole[-1] + 1, **given).sel(where).isel(sample=whole)
+            found = ds.sel(where).isel(sample=slice(whole[-1] + 1)).load().isel(sample=whole)
+            xr.testing.assert_equal(found, expected)
+        total += len(whole)
+    assert ds.energy.count() == total
+
+
+def copy_of_format_1(folder):
+    return Path(shutil.copytree(REPOSITORY / "tests/data/format-1.zarr", folder / "old.zarr"))

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot as plt
+
+import nwp
+from nwp import analysis, report
+from nwp.report.wording import with_error
+
+
+@pytest.fixture(autouse=True)
+def _close():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "torus"])
+def test_no_line_crosses_the_picture_at_the_seam(shape):
+    sample = nwp.replay(L=12, L_x=9, rho=0.8, shape=shape)
+    assert any(
+        abs(np.diff(loop[:, 0])).max() > 1 for loop in [*sample.loops, sample.path] if len(loop)
+    )
+    lines = [line for c in report.plot_sample(sample).collections for line in c.get_segments()]
+    bonds = sum(map(len, sample.loops)) + max(len(sample.path) - 1, 0)
+    assert [np.hypot(*(line[1] - line[0])) for line in lines] == [0.5] * (2 * bonds)
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "disc"])
+def test_marked_checkpoints_are_the_stored_flags(shape):
+    left = nwp.simulate(16, 0.4, 3, shape=shape).left.isel(sample=2).sum()
+    ax = report.plot_sample(nwp.replay(L=16, rho=0.4, sample=2, shape=shape))
+    assert [len(line.get_xdata()) for line in ax.lines] == [left, 16 - left]
+
+
+def test_figures_draw_the_results_on_given_axes():
+    ds = nwp.simulate([8, 12, 16], 0.3413, 100)
+    one = {"L": 16, "L_x": 65}
+    dimension, passage = analysis.fractal_dimension(ds), analysis.left_passage(ds)
+    winding, ends, drive = (
+        analysis.winding_angle(ds),
+        analysis.end_point(ds),
+        analysis.driving_function(ds),
+    )
+    for plot, result, expected in [
+        (report.plot_length, dimension, dimension.length),
+        (report.plot_left_passage, passage, passage.p.sel(one)),
+        (report.plot_kappa_against, passage, passage.kappa),
+        (report.plot_winding_angle, winding, winding.variance),
+        (report.plot_end_point, ends, ends.observed.sel(one)),
+        (report.plot_driving_function, drive, drive.variance.sel(one)),
+    ]:
+        ax = plt.subplots()[1]
+        assert plot(result, ax=ax) is ax
+        assert np.asarray(ax.lines[0].get_ydata(), float) == pytest.approx(
+            expected.values[expected.notnull()]
+        )
+    with pytest.raises(ValueError, match="nothing to draw"):
+        report.plot_deviation(analysis.left_passage(ds.isel(sample=[0])))
+
+
+def test_the_construction_shows_the_oracles_graphs():
+    """Nine sites and two ends; sixteen edges with two nodes each; nine copies."""
+    nodes = [len(ax.collections[-1].get_offsets()) for ax in report.plot_construction()]
+    assert nodes == [11, 43, 52, 52, 11]
+
+
+def test_errors_in_brackets():
+    cases = {(1.2834, 0.0021): "1.2834(21)", (2.5, 0.0996): "2.50(10)", (22.3, 9.17): "22.3(9.2)"}
+    assert {pair: with_error(*pair) for pair in cases} == cases
