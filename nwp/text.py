@@ -34,7 +34,12 @@ def read_text(path: Path, limit: int) -> str:
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8" and not data.decode(errors="ignore").isascii():
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{path}: line {line} is not UTF-8, but other text is. Save it all as UTF-8."
+                ) from None
             continue
         if "\0" not in text:
             return re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "")).removesuffix("\x1a")

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import xarray as xr
+from scipy.special import logit
 
 from nwp.analysis.fits import Line
 from nwp.analysis.scaling import fit_collapse
@@ -62,9 +63,10 @@ def critical_point(
 
 
 def _crossing(p: xr.DataArray, dp: xr.DataArray) -> tuple[float, float]:
-    """Return the zero of a line through the two sizes' difference, where that changes sign."""
-    shared = p.notnull().all("L").values
-    rho, gap = p["rho"].values[shared], np.diff(p.values, axis=0)[0, shared]
+    """Fit a line to the difference in log-odds, which bends less than that in p, near its zero."""
+    shared = ((p > 0) & (p < 1)).all("L").values
+    p, dp = p.where((p > 0) & (p < 1)), dp / (p * (1 - p))
+    rho, gap = p["rho"].values[shared], np.diff(logit(p.values), axis=0)[0, shared]
     variance = (dp.values**2).sum(0)[shared]
     if len(rho) < 2:
         return np.nan, np.nan

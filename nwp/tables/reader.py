@@ -5,7 +5,9 @@ what it cannot decide. It reports whatever it passes over, other than comments a
 """
 
 import csv
+import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -101,6 +103,8 @@ def _word(cell: str) -> str:
 
 def _find_header(head: list[tuple[int, str]], names: Names) -> _Layout | None:
     found = None
+    rows = (n for n, line in head if not _is_comment(line) and _row_separators(line, len(names)))
+    first_row = next(rows, math.inf)
     for number, line in head:
         for separator in SEPARATORS:
             cells = _try_split(re.sub(r"^\s*(#+|%+|//) *", "", line), separator)
@@ -115,7 +119,8 @@ def _find_header(head: list[tuple[int, str]], names: Names) -> _Layout | None:
             layout = _Layout(separator, number, cells, [place[0] for place in places])
             if _is_comment(line):
                 # A comment is a header, as NumPy writes one, only if it names the columns alone.
-                found = _with_separator(layout, head) if len(cells) == len(names) else found
+                if len(cells) == len(names) and number < first_row:
+                    found = _with_separator(layout, head)
                 continue
             for name, place in zip(names, places, strict=True):
                 if len(place) > 1:
@@ -123,8 +128,6 @@ def _find_header(head: list[tuple[int, str]], names: Names) -> _Layout | None:
             if _fits(layout, head):
                 return layout
             found = found or layout
-        if not _is_comment(line) and _row_separators(line, len(names)):
-            break  # the data have begun
     return found
 
 
@@ -163,18 +166,16 @@ def _without_header(head: list[tuple[int, str]], names: Names) -> _Layout:
         f"Expected the columns {', '.join(names)}: with a header of those names, or in that order."
     )
     split = [(number, _try_split(line, separator)) for number, line in rows]
+    words = Counter(cell for _, cells in split for cell in cells)
+
+    def may_be_row(cells: list[str]) -> bool:
+        if separator != " ":
+            return len(cells) > 1
+        in_data = any(looks_numeric(cell) or words[cell] > 1 for cell in cells)
+        return len(cells) == width or (in_data and len(cells) > 1 and "=" not in cells)
+
     # Only what could not be a row, or a header, is taken for a title.
-    first = next(
-        (i for i, (_, cells) in enumerate(split) if len(cells) > 1 and separator != " "), None
-    )
-    if first is None:
-        first = next((i for i, vote in enumerate(votes) if separator in vote), 0)
-        while (
-            first
-            and len(split[first - 1][1]) in (width, width - 1)
-            and (len(split[first - 1][1]) == width or any(map(looks_numeric, split[first - 1][1])))
-        ):
-            first -= 1
+    first = next((i for i, (_, cells) in enumerate(split) if may_be_row(cells)), 0)
     body = [cells for _, cells in split[first:]]
     number, cells = split[first]
     if not any(separator in vote for vote in votes) or not any(map(looks_numeric, cells)):
@@ -192,6 +193,8 @@ def _table(lines: list[str], names: Names) -> Table:
     table = Table({name: [] for name in names})
     for number, line in head:
         if number < layout.first and not _is_comment(line):
+            if layout.separator != " " and layout.separator in _row_separators(line, len(names)):
+                raise InputError(f"line {number + 1} looks like a row, but is above the header.")
             table.notes.append(f"Line {number + 1} is taken for a title: {line.strip()[:60]!r}.")
     places, width = layout.places, len(layout.header or []) or max(layout.places) + 1
     if layout.header is None:

@@ -47,6 +47,7 @@ def test_separators_headers_and_titles(folder, separator, text):
         CSV.replace("-1.5", '"-1,5"').replace("0.25", '"0,25"'),
         CSV.replace("\n", ",,\n"),
         "Edges by source target and weight\n" + CSV,
+        "Run at L = 64\n" + CSV,
         "sep=;\n" + CSV.replace(",", ";"),
         FRAME.to_csv(),
         FRAME.to_csv(sep="\t", header=False),
@@ -100,6 +101,7 @@ def test_numbers(folder, cells, values):
         ("1 2\n2 3 1\n", "line 1: weight is missing"),
         ("source,target,weight\n", "no rows"),
         ("", "no rows"),
+        ("a,b,1\n" + CSV, "line 1 looks like a row"),
     ],
 )
 def test_refused_with_line_and_cause(folder, text, message):
@@ -107,9 +109,11 @@ def test_refused_with_line_and_cause(folder, text, message):
         edges(folder, text)
 
 
-def test_binary_and_oversized_files(folder):
+def test_binary_mixed_and_oversized_files(folder):
     with pytest.raises(NwpError, match="workbook"):
         edges(folder, "PK\x03\x04")
+    with pytest.raises(NwpError, match="line 2 is not UTF-8"):
+        edges(folder, "Ã©,a,1\né,b,1", "cp1252")
     with (folder / "big.csv").open("wb") as file:
         file.truncate(2**28 + 1)
     with pytest.raises(NwpError, match="limit is 256 MiB"):

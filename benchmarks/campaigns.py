@@ -1,0 +1,84 @@
+"""What a campaign adds to the solver's time, and what an analysis costs. All through the command."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import psutil
+from solver import RHO, seconds
+
+from nwp.campaign import file
+from nwp.campaign.create import create
+from nwp.sim.sampler import Sampler
+
+NWP = (sys.executable, "-m", "nwp")
+
+
+def _watched(*words):
+    """Run a command. Return its wall time, its own processor time, and its own peak memory."""
+    began, peak, busy = time.perf_counter(), 0, 0.0
+    process = psutil.Popen([*NWP, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak, busy = max(peak, process.memory_info().rss), sum(process.cpu_times()[:2])
+        time.sleep(0.05)
+    assert process.returncode == 0
+    return time.perf_counter() - began, busy, peak / 2**20
+
+
+def _store(folder, L, samples):
+    path = Path(folder, f"{L}-{samples}.toml")
+    path.write_text(f"[[ensemble]]\nL = {L}\nrho = {RHO}\nsamples = {samples}")
+    return create(file.read(path), path.with_suffix(".zarr"))[0].path
+
+
+def _bare(L, samples):
+    return 1 / seconds(samples, L=L)[0]
+
+
+def throughput():
+    yield "L | two bare processes | campaign, start to exit | its length | ratio | estimated / real core-hours"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(2, get_context("forkserver")) as pool,
+    ):
+        for L, samples in ((16, 500_000), (256, 1200)):
+            path, share = _store(folder, L, samples), [samples // 12] * 2
+            plan = json.loads(subprocess.check_output([*NWP, "campaign", "status", path, "--json"]))
+            before = sum(pool.map(_bare, [L, L], share))
+            wall = _watched("campaign", "run", path, "--workers", "2")[0]
+            bare, rate = (before + sum(pool.map(_bare, [L, L], share))) / 2, samples / wall
+            estimate = plan["core_hours"] * 3600 / (2 * wall)
+            yield f"{L} | {bare:.1f} /s | {rate:.1f} /s | {wall:.0f} s | {rate / bare:.0%} | {estimate:.2f}"
+
+
+def driver():
+    yield "samples at L = 2 | wall time per sample | driver's processor time per sample | driver's peak memory"
+    with tempfile.TemporaryDirectory() as folder:
+        for samples in (100_000, 1_000_000):
+            wall, busy, peak = _watched(
+                "campaign", "run", _store(folder, 2, samples), "--workers", "2"
+            )
+            yield f"{samples:,} | {wall / samples * 1e6:.0f} µs | {busy / samples * 1e6:.0f} µs | {peak:.0f} MiB"
+
+
+def analysis():
+    """The store has the full size of `critical`, but repeats 64 samples of each ensemble."""
+    campaign = file.read(file.shipped()["critical.toml"])
+    with tempfile.TemporaryDirectory() as folder:
+        store, _ = create(campaign, Path(folder, "critical.zarr"))
+        for ensemble, samples in campaign.grid.samples.items():
+            batch = Sampler(campaign.seed, campaign.disorder, ensemble).batch(range(64))
+            order = np.random.default_rng(0).integers(64, size=samples)
+            store.write(ensemble, 0, {name: values[order] for name, values in batch.items()})
+        _watched("analyze", store.path)  # compiles
+        wall, _, peak = _watched("analyze", store.path)
+    yield "`nwp analyze`, 268,800 samples | peak memory"
+    yield f"{wall:.1f} s | {peak:.0f} MiB"

@@ -1,0 +1,100 @@
+"""The solver's speed. Rivals take turns, so that a machine's drift touches both alike."""
+
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import baseline
+import networkx as nx
+import numpy as np
+
+import nwp
+
+RHO = 0.3413
+
+
+def seconds(samples, **given):
+    """Return the time per sample through `nwp.simulate`, and the Dataset."""
+    nwp.simulate(4, RHO, 1)  # compiles
+    began = time.perf_counter()
+    ds = nwp.simulate(samples=samples, **{"rho": RHO} | given)
+    return (time.perf_counter() - began) / samples, ds
+
+
+def against_baseline():
+    yield "L | baseline | LEMON, compact | nwp | baseline / nwp"
+    for L, rounds, samples in ((128, 6, 30), (256, 6, 20)):
+        L_x, times = 4 * L + 1, []
+        for seed in range(rounds):
+            own, ds = seconds(samples, L=L, seed=seed)
+            sample = nwp.replay(L=L, rho=RHO, seed=seed)
+            a, b = (sample.bonds @ [1, L_x]).T
+            problem = (L * L_x, a, b, sample.weights, L_x // 2, np.arange((L - 1) * L_x, L * L_x))
+            energies, theirs = zip(
+                baseline.published(*problem), baseline.compact(*problem), strict=True
+            )
+            assert np.allclose(energies, ds.energy.values.flat[0], rtol=0, atol=1e-4)
+            times.append([*theirs, own])
+        published, compact, own = np.mean(times, axis=0)
+        yield f"{L} | {published:.2f} s | {compact:.2f} s | {own:.3f} s | {published / own:.0f}"
+
+
+def _scaling():
+    small, large = [], []
+    for seed in range(2):
+        small.append(seconds(100, L=128, seed=seed)[0] / (128 * 513))
+        large.append(seconds(6, L=1024, seed=seed)[0] / (1024 * 4097))
+    small.append(seconds(100, L=128, seed=2)[0] / (128 * 513))
+    return (
+        np.mean(small),
+        np.mean(large),
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+    )
+
+
+def scaling():
+    with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+        small, large, peak = fresh.submit(_scaling).result()
+    yield "per site, L = 128 | per site, L = 1024 | ratio | peak memory"
+    yield f"{small * 1e9:.0f} ns | {large * 1e9:.0f} ns | {large / small:.2f} | {peak:.2f} GiB"
+
+
+def elsewhere():
+    cases = [(f"ρ = {rho}", {"rho": rho}) for rho in (0, 0.1, 0.25, 0.45, 0.6, 0.8, 1)]
+    for rho in (0.05, 0.1035, 0.3, 0.5, 0.7, 0.8, 0.9, 1):
+        cases.append((f"bimodal, ρ = {rho}", {"rho": rho, "distribution": "bimodal"}))
+    cases += [
+        ("disc, L = 288", {"shape": "disc", "L": 288}),
+        ("torus, L = 256", {"shape": "torus", "L": 256}),
+    ]
+    for L, L_x in ((16, 4097), (1024, 65), (4096, 17)):
+        cases.append((f"L = {L}, L_x = {L_x}", {"L": L, "L_x": L_x}))
+    yield "about 65,000 sites | time / that of the critical rectangle"
+    for name, given in cases:
+        before = seconds(8, L=128)[0]
+        own = seconds(10, **{"L": 128} | given)[0]
+        yield f"{name} | {2 * own / (before + seconds(8, L=128, seed=1)[0]):.1f}"
+
+
+def graphs():
+    cases = {
+        "cubic lattice, 32³": nx.convert_node_labels_to_integers(nx.grid_graph([32] * 3)),
+        "random 4-regular": nx.random_regular_graph(4, 50_000, seed=0),
+        "Barabási-Albert (hubs)": nx.barabasi_albert_graph(33_000, 3, seed=0),
+    }
+    rng = np.random.default_rng(0)
+    nwp.ground_state(nx.Graph([(0, 1, {"weight": 1.0})]), 0, 1)  # compiles
+    yield "graph | edges | baseline | nwp.ground_state | baseline / nwp"
+    for name, graph in cases.items():
+        (a, b), last = np.array(graph.edges).T, len(graph) - 1
+        weights = np.where(rng.random(len(a)) < RHO, rng.normal(0, 0.5, len(a)), 1.0)
+        nx.set_edge_attributes(
+            graph, dict(zip(graph.edges, weights.tolist(), strict=True)), "weight"
+        )
+        energy, theirs = baseline.published(len(graph), a, b, weights, 0, [last])
+        began = time.perf_counter()
+        state = nwp.ground_state(graph, 0, last)
+        own = time.perf_counter() - began
+        assert abs(state.energy - energy) < 1e-6
+        yield f"{name} | {len(a):,} | {theirs:.2f} s | {own:.2f} s | {theirs / own:.1f}"
