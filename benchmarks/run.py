@@ -2,7 +2,7 @@
 
 import sys
 
-from campaigns import analysis, driver, throughput
+from commands import analysis, driver, throughput
 from solver import against_baseline, elsewhere, graphs, scaling
 
 TABLES = {

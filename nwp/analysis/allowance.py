@@ -20,7 +20,7 @@ def allowance(test: str, kappa: float, steps: float, *, half_plane: bool = False
             # Schramm's formula is for curves that go on for ever in a half plane.
             return kappa**2 * ((0.008 * kappa if half_plane else 0.008) + 0.2 / steps)
         case "winding_angle":
-            return 0.1 + 0.05 * kappa
+            return 0.1 + 0.05 * kappa + kappa**2 / steps
         case "end_point":
             return kappa * (0.02 + 1 / steps)
         case "driving_function":

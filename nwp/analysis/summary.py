@@ -75,7 +75,9 @@ def analyze(
     verdict = [_verdict(source, results, cell) for cell in chosen.values()]
     if not verdict:
         nothing = (
-            "paths: the samples are all of tori" if source.cells else "samples: there are none yet"
+            "rectangles or discs, since tori have no paths"
+            if source.cells
+            else "samples, of which there are none yet"
         )
         verdict = [{"rho": None} | decide({}, [nothing], "")]
     keys = ("seed", "distribution", "sigma", "control", "kappa", "stretch", "geometry")

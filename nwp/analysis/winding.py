@@ -12,6 +12,8 @@ from nwp.analysis.results import JACKKNIFE, Field, by_size, estimate, gather, si
 from nwp.analysis.source import MIN_SAMPLES, Cell, Source, Width
 from nwp.geometry.measures import winding_sums
 
+MOST_CROSSED = 0.01  # each crossing adds a false turn to the rest of its curve
+
 FIELDS = {
     **estimate("kappa", "4 times the slope of the variance against ln L"),
     **estimate("variance", "variance of the winding angle over all steps", ("L",)),
@@ -27,7 +29,8 @@ def winding_angle(
     """Fit variance = intercept + (kappa / 4) ln L, for each shape and rho.
 
     A step's winding angle is the sum of the turns before it. The variance is over all steps of
-    all curves of one size. `L_min` and `width` choose the series as in `fractal_dimension`.
+    all curves of one size, weighted by length.
+    `L_min` and `width` choose the series as in `fractal_dimension`.
     """
     source = Source.of(ds)
     rows = [(cells[0], _series(source, cells)) for cells in source.series(width, L_min)]
@@ -35,10 +38,15 @@ def winding_angle(
     return gather(source, FIELDS, rows, reduced=("L", "L_x"), coords=coords)
 
 
-def _variance(cell: Cell) -> Any:
+def _variance(cell: Cell) -> tuple[Any, float]:
+    """Return the variance with its replicates, and the fraction of curves that cross themselves.
+
+    A curve that reaches the far side without crossing itself has made no net full turn.
+    """
     heading = 1 + 0j if cell.shape == "disc" else 1j
-    steps, first, second = jackknife.means(winding_sums(b, heading) for b in cell.bundles()).T
-    return second / steps - (first / steps) ** 2
+    sums = np.concatenate([winding_sums(bundle, heading) for bundle in cell.bundles()])
+    length, first, second = jackknife.means([sums[:, :3]]).T
+    return second / length - (first / length) ** 2, np.mean(np.abs(sums[:, 3]) > 1.5 * np.pi)
 
 
 def _series(source: Source, cells: list[Cell]) -> dict[str, Any]:
@@ -48,7 +56,9 @@ def _series(source: Source, cells: list[Cell]) -> dict[str, Any]:
         return row | {"note": f"needs 2 sizes with {MIN_SAMPLES} samples each, has {len(cells)}"}
     if not comparable(cells):
         return row | {"note": "needs sizes that are drawn with steps of the same length"}
-    variance = np.array([_variance(cell) for cell in cells])
+    variance, crossed = map(np.array, zip(*map(_variance, cells), strict=True))
+    if crossed.max() > MOST_CROSSED:
+        return row | {"note": f"needs curves that do not cross themselves; {crossed.max():.0%} do"}
     error = jackknife.error(variance.T[1:])
     line = Line.through(np.log([cell.L for cell in cells]), np.maximum(error, 1e-6) ** 2)
     intercept, slope = line.parameters @ variance

@@ -1,13 +1,17 @@
 """Dipolar SLE of any kappa, by the inverse zipper."""
 
+from typing import Any
+
 import numpy as np
 
+from nwp._numba import inline, kernel
 from nwp.geometry.checkpoints import Points
 from nwp.geometry.zipper import zip_up
 
 DURATION = 24.0  # by then the tip has all but reached the far side
 ROUNDS = 30
 LONGEST_STEP = 1.5
+LONGEST_CURL = 6.0
 
 
 def sle(rng: np.random.Generator, L: int, kappa: float) -> Points:
@@ -27,4 +31,34 @@ def sle(rng: np.random.Generator, L: int, kappa: float) -> Points:
         drive = np.insert(drive, long + 1, rng.normal((drive[long] + drive[long + 1]) / 2, spread))
         times = np.insert(times, long + 1, (times[long] + times[long + 1]) / 2)
     arrived = np.append(z.imag[:-1] > L - 0.5, True).argmax()
-    return np.append(z[:arrived], z[arrived].real + 1j * L)
+    z = np.append(z[:arrived], z[arrived].real + 1j * L)
+    return z[: _uncurl(z)]
+
+
+@inline
+def _side(a: complex, b: complex, point: complex) -> float:
+    return ((point - a) * (b - a).conjugate()).imag
+
+
+@kernel
+def _uncurl(z: Any) -> int:
+    """Cut out, in place, small loops that the chords make but the trace does not.
+
+    Return how many points are left.
+    """
+    last = 0
+    for i in range(1, len(z)):
+        a, b, length, cut = z[last], z[i], 0.0, last
+        for j in range(last - 1, 0, -1):
+            length += abs(z[j + 1] - z[j])
+            if length > LONGEST_CURL:
+                break
+            before, after = _side(a, b, z[j - 1]), _side(a, b, z[j])
+            if before * after < 0 and _side(z[j - 1], z[j], a) * _side(z[j - 1], z[j], b) < 0:
+                cut = j
+        if cut < last:
+            before, after = _side(a, b, z[cut - 1]), _side(a, b, z[cut])
+            z[cut] = z[cut - 1] + (z[cut] - z[cut - 1]) * before / (before - after)
+        last = cut + 1
+        z[last] = b
+    return last + 1

@@ -11,11 +11,11 @@ from nwp.geometry.bundle import Bundle
 
 
 def winding_sums(bundle: Bundle, heading: complex) -> NDArray[np.float64]:
-    """Return, for each curve, its steps and the sums of their angle and its square.
+    """Return each curve's length, its integrals of the angle and its square, its last angle.
 
     The angle is the sum of the turns so far, counted from the direction `heading`.
     """
-    sums = np.zeros((bundle.curves, 3))
+    sums = np.zeros((bundle.curves, 4))
     _wind(*bundle, heading, sums)
     return sums
 
@@ -23,7 +23,7 @@ def winding_sums(bundle: Bundle, heading: complex) -> NDArray[np.float64]:
 @kernel
 def _wind(points: Any, bounds: Any, heading: complex, sums: Any) -> None:
     for k in range(len(sums)):
-        previous, angle, first, second = heading, 0.0, 0.0, 0.0
+        previous, angle, length, first, second = heading, 0.0, 0.0, 0.0, 0.0
         for i in range(bounds[k] + 1, bounds[k + 1]):
             step = points[i] - points[i - 1]
             turn = step * previous.conjugate()
@@ -33,8 +33,9 @@ def _wind(points: Any, bounds: Any, heading: complex, sums: Any) -> None:
                 angle += np.sign(turn.imag) * (math.pi / 2)
             else:
                 angle += math.atan2(turn.imag, turn.real)
-            previous, first, second = step, first + angle, second + angle * angle
-        sums[k, 0], sums[k, 1], sums[k, 2] = bounds[k + 1] - bounds[k] - 1, first, second
+            previous, size = step, math.sqrt(step.real**2 + step.imag**2)
+            length, first, second = length + size, first + size * angle, second + size * angle**2
+        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = length, first, second, angle
 
 
 def yardstick_counts(bundle: Bundle, lengths: NDArray[np.float64]) -> NDArray[np.float64]:

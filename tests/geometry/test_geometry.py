@@ -38,10 +38,12 @@ def test_checkpoints():
 def test_winding_of_a_spiral_on_and_off_the_lattice():
     z = of_paths(["ULDDRRUUU"]).points
     turns = np.array([0, 1, 2, 2, 3, 3, 4, 4, 4]) * np.pi / 2
-    assert winding_sums(of_curves([z]), 1j)[0] == pytest.approx([9, turns.sum(), (turns**2).sum()])
+    assert winding_sums(of_curves([z]), 1j)[0] == pytest.approx(
+        [9, turns.sum(), (turns**2).sum(), 2 * np.pi]
+    )
     circle = np.exp(0.1j * np.arange(101))
     assert winding_sums(of_curves([circle]), 1j)[0, 1] == pytest.approx(
-        0.1 * (np.arange(100) + 0.5).sum()
+        0.1 * (np.arange(100) + 0.5).sum() * 2 * np.sin(0.05)
     )
 
 

@@ -1,4 +1,4 @@
-"""What a campaign adds to the solver's time, and what an analysis costs. All through the command."""
+"""What a campaign adds to the solver's time, and what an analysis costs."""
 
 import json
 import subprocess
@@ -44,7 +44,7 @@ def _bare(L, samples):
 
 
 def throughput():
-    yield "L | two bare processes | campaign, start to exit | its length | ratio | estimated / real core-hours"
+    yield "L | two bare processes | campaign | its length | ratio | estimated / real core-hours"
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(2, get_context("forkserver")) as pool,
@@ -56,17 +56,19 @@ def throughput():
             wall = _watched("campaign", "run", path, "--workers", "2")[0]
             bare, rate = (before + sum(pool.map(_bare, [L, L], share))) / 2, samples / wall
             estimate = plan["core_hours"] * 3600 / (2 * wall)
-            yield f"{L} | {bare:.1f} /s | {rate:.1f} /s | {wall:.0f} s | {rate / bare:.0%} | {estimate:.2f}"
+            rates = f"{bare:.1f} /s | {rate:.1f} /s"
+            yield f"{L} | {rates} | {wall:.0f} s | {rate / bare:.0%} | {estimate:.2f}"
 
 
 def driver():
-    yield "samples at L = 2 | wall time per sample | driver's processor time per sample | driver's peak memory"
+    yield "samples at L = 2 | wall time per sample | driver's time per sample | driver's memory"
     with tempfile.TemporaryDirectory() as folder:
         for samples in (100_000, 1_000_000):
             wall, busy, peak = _watched(
                 "campaign", "run", _store(folder, 2, samples), "--workers", "2"
             )
-            yield f"{samples:,} | {wall / samples * 1e6:.0f} µs | {busy / samples * 1e6:.0f} µs | {peak:.0f} MiB"
+            times = f"{wall / samples * 1e6:.0f} µs | {busy / samples * 1e6:.0f} µs"
+            yield f"{samples:,} | {times} | {peak:.0f} MiB"
 
 
 def analysis():

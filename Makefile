@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV = .venv
+BIN = $(CURDIR)/$(VENV)/bin
+
+.PHONY: demo test test-slow lint benchmark
+
+demo: $(VENV)/installed
+	mkdir -p build/demo
+	cd build/demo && "$(BIN)/nwp" campaign run ../../campaigns/quick.toml
+	"$(BIN)/nwp" analyze build/demo/quick.zarr
+	"$(BIN)/nwp" report build/demo/quick.zarr --out build/demo/report.html
+
+test: $(VENV)/installed
+	"$(BIN)/python" -c "import nwp; nwp.replay(L=4, rho=0.5)"  # compile once, not in each process
+	"$(BIN)/pytest" -q -n 2 --dist worksteal
+
+test-slow: $(VENV)/installed
+	"$(BIN)/pytest" -q -s -m slow
+
+lint: $(VENV)/installed
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+benchmark: $(VENV)/installed
+	"$(BIN)/python" benchmarks/run.py
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	"$(BIN)/python" -m pip install --quiet --editable ".[dev]"
+	touch $@
