@@ -95,7 +95,7 @@ def _reference(cells: list[Cell]) -> Cell:
     """The largest rectangle that has enough samples; failing that, the largest disc."""
 
     def merit(cell: Cell) -> tuple[Any, ...]:
-        wide = cell.L_x is None or cell.L_x > 2 * cell.L  # kappa* is flat from there on
+        wide = cell.L_x is None or cell.L_x >= 4 * cell.L  # a narrower rectangle lowers kappa*
         kind = (cell.count >= LEAST_SAMPLES, cell.shape != "disc", wide)
         return (*kind, cell.L >= LEAST_L, min(cell.count, AMPLE), cell.L, cell.has_width())
 

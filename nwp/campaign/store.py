@@ -35,6 +35,11 @@ def is_store(path: Path) -> bool:
         return (path / layout.PRIVATE / layout.ROOT).is_file()  # a store with a damaged root
 
 
+def file_lock(file: Path, seconds: float) -> FileLock:
+    """Only the system's lock will do: a marker file would outlive its holder."""
+    return FileLock(file, timeout=seconds, fallback_to_soft=False)
+
+
 def _root(path: Path) -> dict[str, Any]:
     return json.loads((path / layout.ROOT).read_bytes())
 
@@ -47,6 +52,8 @@ def writing_to(path: Path) -> Iterator[None]:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "The disk is full: free some space" if full else "Make it writable, not read-only"
+        if error.errno in (errno.ENOSYS, errno.ENOLCK):
+            remedy = "Its file system has no locks: move it to one that has"
         raise NwpError(
             f"Cannot write to {path}: {error.strerror or error}. {remedy}, and try again. "
             "What was stored is intact."
@@ -91,7 +98,7 @@ class Store:
     def locked(self) -> Iterator[None]:
         if not is_store(self.path):
             raise NwpError(f"{self.path} was moved or deleted while in use.")
-        lock = FileLock(self.path / layout.PRIVATE / "lock", timeout=LOCK_SECONDS)
+        lock = file_lock(self.path / layout.PRIVATE / "lock", LOCK_SECONDS)
         with writing_to(self.path):
             try:
                 lock.acquire(poll_interval=0.01)

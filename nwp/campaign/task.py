@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from nwp.campaign import layout
-from nwp.campaign.store import Store
+from nwp.campaign.store import Store, file_lock
 from nwp.errors import NwpError
 from nwp.model import Disorder, Ensemble
 from nwp.sim.sampler import Sampler
@@ -107,7 +107,7 @@ def _probe_file(store: Path, run: str) -> Path:
 
 def _is_held(file: Path) -> bool:
     try:
-        with FileLock(file, blocking=False):
+        with file_lock(file, 0):
             return False
     except Timeout:
         return True
@@ -118,14 +118,14 @@ def _shares_lock(job: Job) -> bool:
     file = _probe_file(job.store, job.run)
     try:
         return file.exists() and _is_held(file)
-    except (OSError, NotImplementedError):
+    except OSError:
         return False
 
 
 @contextmanager
 def probe(store: Store, run: str) -> Iterator[None]:
     """Hold the lock that workers test, and clear away what killed runs left."""
-    lock = FileLock(_probe_file(store.path, run), blocking=False)
+    lock = file_lock(_probe_file(store.path, run), 0)
     with store.locked():
         for file in (store.path / layout.PRIVATE).glob("run-*.lock"):
             if not _is_held(file):

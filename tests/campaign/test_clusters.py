@@ -51,10 +51,11 @@ def test_workers_join_late_die_and_come_back(folder, cluster, start):
     "fault",
     [
         "import fcntl; fcntl.flock = lambda *arguments: None",
+        "import fcntl, errno\ndef flock(*_): raise OSError(errno.ENOSYS, 'no')\nfcntl.flock = flock",
         "import pathlib; seen = pathlib.Path.exists\n"
         "pathlib.Path.exists = lambda p, **k: '.zarr' not in str(p) and seen(p, **k)",
     ],
-    ids=["lock not honoured", "store not seen"],
+    ids=["lock not honoured", "no locks", "store not seen"],
 )
 def test_such_a_worker_hands_its_results_to_the_driver(folder, cluster, fault):
     path = make(folder / "s.zarr").path

@@ -1,6 +1,7 @@
 """Each estimator against each control, and how often the verdict is wrong: docs/controls.md."""
 
 from collections import Counter
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -46,12 +47,9 @@ def test_true_sle_is_not_called_incompatible(name):
     by_test = {e["test"]: e for e in whole["estimates"]}
     cells = [by_test.get(test) for test in TESTS]
     cells[:1] = [cells[0] if ds.sizes["L"] > 1 else None, alone["estimates"][0]]
-    parts = [slice(start, start + FEW) for start in range(0, min(n, 20 * FEW), FEW)]
-    few = Counter(
-        verdict(d.isel(sample=part))["result"]
-        for part in parts
-        for d in (ds, single)[: ds.sizes["L"]]
-    )
+    parts = [slice(start, start + FEW) for start in range(0, min(n, 200 * FEW), FEW)]
+    runs = (data.isel(sample=part) for data, part in zip(cycle([ds, single]), parts))
+    few = Counter(verdict(run)["result"] for run in runs)
     row = [
         name,
         f"{ds.L.values[-1] / ds.step.values[-1]:.0f}",

@@ -1,0 +1,65 @@
+"""The examples in the docs run as they are printed."""
+
+import os
+import re
+import subprocess
+
+import pytest
+
+import nwp
+from nwp.campaign import file
+from nwp.campaign.create import create
+from nwp.sim.sampler import Sampler
+from tests.helpers import BIN, REPOSITORY
+
+
+def blocks(page, language):
+    text = (REPOSITORY / page).read_text(encoding="utf-8")
+    return "".join(re.findall(f"```{language}\n(.*?)```", text, re.DOTALL))
+
+
+def executed(page):
+    names = {}
+    exec(blocks(page, "python"), names)
+    return names
+
+
+def test_the_xarray_session(folder):
+    campaign = file.read(file.shipped()["quick.toml"])
+    store, _ = create(campaign, folder / "quick.zarr")
+    for ensemble in campaign.grid.samples:
+        store.write(
+            ensemble, 0, Sampler(campaign.seed, campaign.disorder, ensemble).batch(range(30))
+        )
+    names = executed("docs/store.md")
+    expected = nwp.simulate(32, 0.3413, 30, seed=campaign.seed)
+    assert names["done"].sum() == 120
+    assert names["mean_length"] == pytest.approx(expected.length.mean().item())
+    assert len(names["p"]) == 32
+    assert len(names["first_path"]) == len(names["sample"].path) - 1
+
+
+def test_the_guide_to_curves(folder):
+    env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    out = subprocess.check_output(["sh", "-ec", blocks("docs/curves.md", "sh")], env=env, text=True)
+    assert out.count("Verdict: compatible") == 2
+    assert "energy: 1\npath: A -> B -> C\nloops: 1" in out
+    assert (folder / "walks.html").exists()
+    assert executed("docs/curves.md")["verdict"]["result"] == "compatible"
+
+
+def test_the_readme_example():
+    assert executed("README.md")["state"].path == ["a", "b", "c"]
+
+
+def test_the_campaign_file(folder):
+    (folder / "c.toml").write_text(blocks("docs/campaigns.md", "toml"))
+    assert len(file.read(folder / "c.toml").grid.samples) == 15
+
+
+def test_every_public_name_exists_and_is_listed():
+    text = (REPOSITORY / "docs/architecture.md").read_text(encoding="utf-8")
+    for module in (nwp, nwp.analysis, nwp.report):
+        listed = re.findall(r"`(\w+)`", text.split(f"| `{module.__name__}` |")[1].split("\n")[0])
+        assert set(listed) == set(module.__all__) - {"analysis", "report"}
+        assert all(getattr(module, name).__doc__ for name in listed)
