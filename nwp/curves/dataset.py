@@ -20,6 +20,7 @@ MAX_POINTS = 100_000  # of one curve: unzipping takes a time quadratic in them
 MAX_SIZES = 16
 RADIUS = 32  # half the number of checkpoints, off a square lattice
 TOLERANCE = 0.02  # of the height: what counts as the same height, or as on the boundary
+ASKED_TOLERANCE = 0.1  # the same, where the user says that it is a strip
 SIZE_RATIO = 1.2  # strips that differ by less are not different sizes
 
 
@@ -40,7 +41,7 @@ def from_curves(
     _require_upward(points)
     if geometry is not None:
         geometry = choice("geometry", geometry.replace("_", "-").replace(" ", "-"), GEOMETRIES)
-    strips, why_not = _strips(points)
+    strips, why_not = _strips(points, ASKED_TOLERANCE if geometry else TOLERANCE)
     if geometry == "strip" and why_not:
         raise InputError(
             f"The curves do not cross a strip: {why_not}. Try the half-plane geometry."
@@ -88,16 +89,16 @@ def _require_upward(curves: dict[Any, Points]) -> None:
             )
 
 
-def _strips(curves: dict[Any, Points]) -> tuple[list[list[Points]], str]:
+def _strips(curves: dict[Any, Points], tolerance: float) -> tuple[list[list[Points]], str]:
     """Group the curves by their height, or say why they cross no strips."""
     step = _step(curves.values())
     groups: list[list[Points]] = []
     for name, z in sorted(curves.items(), key=lambda item: -item[1][-1].imag):
         end, top = z[-1].imag, z.imag.max()
-        if top - end > max(TOLERANCE * top, min(step, top / 10)):
+        if top - end > max(tolerance * top, min(step, top / 10)):
             return [], f"curve {name!r} ends below its greatest height"
         height = groups[-1][0][-1].imag if groups else np.inf
-        if groups and height - end <= max(TOLERANCE * height, min(1.5 * step, height / 10)):
+        if groups and height - end <= max(tolerance * height, min(1.5 * step, height / 10)):
             groups[-1].append(z)
         elif height < SIZE_RATIO * end or len(groups) == MAX_SIZES:
             return [], "the curves end at many different heights"

@@ -181,7 +181,8 @@ def _without_header(head: list[tuple[int, str]], names: Names) -> _Layout:
     if not any(separator in vote for vote in votes) or not any(map(looks_numeric, cells)):
         raise InputError(f"line {number + 1}: cannot read {dict(rows)[number][:60]!r}. {wanted}")
     if len(body) > 1 and all(len(c) == width + 1 and c[0] == str(i) for i, c in enumerate(body)):
-        if separator != ",":  # with commas, a decimal comma would look the same
+        # Between commas, a whole number at the end could be the rest of a decimal.
+        if separator != "," or not all(c[-1].isdecimal() for c in body):
             return _Layout(separator, number, None, list(range(1, width + 1)))
         raise InputError(f"line {number + 1} has {width + 1} fields. {wanted}")
     return _Layout(separator, number, None, list(range(width)))

@@ -51,8 +51,7 @@ def test_workers_join_late_die_and_come_back(folder, cluster, start):
     "fault",
     [
         "import fcntl; fcntl.flock = lambda *arguments: None",
-        "import fcntl, errno\ndef flock(*_): raise OSError(errno.ENOSYS, '')\n"
-        "fcntl.flock = flock",
+        "import fcntl, errno\ndef flock(*_): raise OSError(errno.ENOSYS, '')\nfcntl.flock = flock",
         "import pathlib; seen = pathlib.Path.exists\n"
         "pathlib.Path.exists = lambda p, **k: '.zarr' not in str(p) and seen(p, **k)",
     ],

@@ -67,6 +67,10 @@ def test_the_geometry_can_be_set():
     walks = nwp.control("lerw", L=16, samples=20).curve.values[0]
     assert nwp.from_curves(walks)["shape"] == "strip"
     assert nwp.from_curves(walks, geometry="half_plane")["shape"] == "half-plane"
+    ragged = [[0, 1 + 1j * height] for height in (100, 96, 92)] * 2
+    ragged = [np.linspace(*ends, 200) for ends in ragged]
+    assert nwp.from_curves(ragged)["shape"] == "half-plane"
+    assert nwp.from_curves(ragged, geometry="strip").L == 100
     with pytest.raises(ValueError, match="do not cross a strip"):
         nwp.from_curves(chordal(4, 30, 50), geometry="strip")
 

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import networkx as nx
@@ -119,3 +121,12 @@ def test_kernels_do_not_count_references():
 
     assert counts({})
     assert not counts(_numba.OPTIONS)
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    """With no place to look for one, Numba fails just as it does in a read-only install."""
+    code = """import numba.core.caching as caching
+caching.CacheImpl._locator_classes = []
+from nwp.geometry.bundle import of_paths
+print(of_paths(["UR"]).points[-1])"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "(1+1j)\n"

@@ -50,6 +50,7 @@ def test_separators_headers_and_titles(folder, separator, text):
         "Run at L = 64\n" + CSV,
         "sep=;\n" + CSV.replace(",", ";"),
         FRAME.to_csv(),
+        FRAME.to_csv(header=False),
         FRAME.to_csv(sep="\t", header=False),
         FRAME.to_csv(quoting=1, index=False),
         FRAME.to_string(),
