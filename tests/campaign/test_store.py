@@ -56,7 +56,7 @@ def test_it_equals_simulate_as_a_whole(folder, shape):
 def test_an_empty_store_reads_as_nan(folder):
     make(folder / "s.zarr")
     ds = xr.open_zarr("s.zarr").drop_vars(["phi", "planned"])
-    assert ds.count().to_array().sum() == 0
+    assert ds.count().to_dataarray().sum() == 0
 
 
 def test_extension_keeps_every_sample_and_drops_nothing(folder):

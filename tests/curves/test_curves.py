@@ -30,7 +30,7 @@ def test_controls_recover_their_kappa(name, options):
 
 
 @pytest.mark.parametrize("L", [32, [16, 32, 64]])
-@pytest.mark.parametrize("stretch", [0.4, 2])
+@pytest.mark.parametrize("stretch", [0.4, 2, 3])
 def test_stretched_walks_are_incompatible(L, stretch):
     assert analyze(nwp.control("lerw", L=L, stretch=stretch)).verdict[0]["result"] == "incompatible"
 

@@ -42,7 +42,7 @@ def test_every_variable_against_the_oracle(shape, L, L_x, distribution, rho):
         jumps = [np.diff(loop, axis=0) for loop in closed]
         assert row.winding_loops == sum((j * (abs(j) > 1)).sum(axis=0).any() for j in jumps)
         if shape == "torus":
-            assert row[["length", "path", "end_x", "path_weight"]].count().to_array().sum() == 0
+            assert row[["length", "path", "end_x", "path_weight"]].count().to_dataarray().sum() == 0
             continue
         z = of_paths([row.path.item()]).points
         assert tuple(full.path[0]) == ends[0]
