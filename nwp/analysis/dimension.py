@@ -13,7 +13,7 @@ from nwp.geometry.measures import yardstick_counts
 
 YARDSTICKS = 8
 SHORTEST, LONGEST = 4.0, 0.25  # yardsticks: in typical steps, and as a fraction of the size
-LEAST_STEPS = 12
+LEAST_SPAN = 1.5  # on coarser curves, yardsticks cannot tell kappa = 6 from kappa = 3
 
 FIELDS = {
     **estimate("d_f", "fractal dimension, from a power-law fit"),
@@ -112,10 +112,10 @@ def _local(source: Source, cells: list[Cell], x: Any, y: Any, variance: Any) -> 
 def _by_yardsticks(cell: Cell) -> dict[str, Any]:
     row = {"samples": cell.count, "sizes_used": 1, "method": "yardsticks"}
     step = cell.data["step"].item()
-    if (across := cell.L / step) < LEAST_STEPS:
-        return row | {"note": f"needs curves {LEAST_STEPS} steps across, not {across:.0f}"}
-    longest = LONGEST * cell.L
-    lengths = np.geomspace(min(SHORTEST * step, longest / 2), longest, YARDSTICKS)
+    if LEAST_SPAN * SHORTEST * step > LONGEST * cell.L:
+        steps = f"{LEAST_SPAN * SHORTEST / LONGEST:.0f} steps across, not {cell.L / step:.0f}"
+        return row | {"note": f"yardsticks need curves that are {steps}"}
+    lengths = np.geomspace(SHORTEST * step, LONGEST * cell.L, YARDSTICKS)
     counts = jackknife.means(yardstick_counts(bundle, lengths) for bundle in cell.bundles())
     intercept, slope = Line.through(np.log(lengths), np.ones(YARDSTICKS)).parameters @ np.log(
         counts.T

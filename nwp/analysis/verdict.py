@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from nwp.analysis import jackknife
 
 APART = 3.0  # errors
-FAR_APART = 4.0  # for the nine other pairs: among so many, 3 errors is no rare accident
+FAR_APART = 4.0  # for the pairs beside the main one: among nine, 3 errors is no rare accident
 # "Compatible" needs an error this small, or this fraction of kappa; and half of it from sampling.
 SENSITIVE, SENSITIVE_FRACTION = 0.35, 0.08
 
@@ -93,7 +93,7 @@ def _judge(
 
     if main and not main["agree"]:
         return "incompatible", described(main)
-    if clashes := [pair for pair in pairs if pair["errors_apart"] > FAR_APART]:
+    if clashes := [pair for pair in pairs if pair["errors_apart"] > (FAR_APART if main else APART)]:
         return "incompatible", described(max(clashes, key=lambda pair: pair["errors_apart"]))
     if not main:
         return "undecided", f"Missing: {'; '.join(missing)}."

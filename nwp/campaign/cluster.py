@@ -23,6 +23,16 @@ from nwp.model import Ensemble
 CONNECT_SECONDS = 8
 WORKER_BASE = 400 * 2**20  # bytes that a worker holds before it computes
 USABLE = 0.8  # Dask pauses a worker at this fraction of its memory limit
+# By default Dask's workers hand freed memory back at once, so that each sample faults its arrays in
+# anew, and they watch themselves many times a second.
+LEAN = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 def samples_that_fit(ensemble: Ensemble, limit: int) -> int:
@@ -122,6 +132,7 @@ def _local_workers(wanted: int | None, largest: Ensemble) -> int:
 
 def _start(workers: int, stack: ExitStack) -> LocalCluster:
     scratch = stack.enter_context(TemporaryDirectory(prefix="nwp-", ignore_cleanup_errors=True))
+    stack.enter_context(dask.config.set(LEAN))
     # A terminal sends Ctrl-C to the workers too. They inherit this mask and so leave stopping to
     # the driver. Starting the resource tracker would lift the mask, so that comes first.
     resource_tracker.ensure_running()

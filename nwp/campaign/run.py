@@ -25,7 +25,7 @@ from nwp.campaign.store import Store
 from nwp.errors import NwpError
 from nwp.model import MAX_L, Ensemble
 
-POLL, MUSTER, RECORD = 0.05, 0.5, 60.0  # seconds between looks at jobs, workers and provenance
+POLL, MUSTER, RECORD = 0.1, 1.0, 60.0  # seconds between looks at jobs, workers and provenance
 GRACE = 60.0  # seconds that jobs get to return after a stop
 MAX_LOSSES = 10  # workers that one sample may take with it
 LIBRARIES = ("numpy", "scipy", "numba", "zarr", "xarray", "dask", "distributed")
@@ -113,7 +113,7 @@ class _Driver:
     def _post(self) -> None:
         threads, campaign = self._crew.threads, self._store.campaign
         # Writes take turns, so many threads need longer units. The last units shrink, to end level.
-        usual = min(max(0.3 * threads, 4.0), 30.0)
+        usual = min(max(0.3 * threads, 8.0), 30.0)
         seconds = min(usual, self._backlog.core_seconds / (4 * max(threads, 1)))
         for worker in self._crew.fit:
             while self._backlog and worker.has_room:

@@ -21,7 +21,7 @@ CONTROLS = {
         lambda: nwp.control("lerw", L=[64, 128, 256], samples=4000, seed=2),
     ),
     "loop-erased walk, coarse": (2, lambda: nwp.control("lerw", L=16, samples=4000, seed=3)),
-    "percolation hull, coarse": (6, lambda: nwp.control("percolation", L=10, samples=4000, seed=3)),
+    "percolation hull, coarse": (6, lambda: nwp.control("percolation", L=15, samples=4000, seed=3)),
     "SLE 4, coarse": (4, lambda: nwp.control("sle", kappa=4, L=16, samples=4000, seed=3)),
     "percolation hull": (6, lambda: nwp.control("percolation", samples=8000, seed=1)),
     "SLE 8/3": (8 / 3, lambda: nwp.control("sle", kappa=8 / 3, samples=4000, seed=1)),
@@ -49,7 +49,8 @@ def test_true_sle_is_not_called_incompatible(name):
     whole, alone = verdict(ds), verdict(single)
     by_test = {e["test"]: e for e in whole["estimates"]}
     cells = [by_test.get(test) for test in TESTS]
-    cells[:1] = [cells[0] if ds.sizes["L"] > 1 else None, alone["estimates"][0]]
+    yardsticks = next((e for e in alone["estimates"] if "yardsticks" in e["data"]), None)
+    cells[:1] = [cells[0] if ds.sizes["L"] > 1 else None, yardsticks]
     parts = [slice(start, start + FEW) for start in range(0, min(n, 200 * FEW), FEW)]
     runs = (data.isel(sample=part) for data, part in zip(cycle([ds, single]), parts))
     few = Counter(verdict(run)["result"] for run in runs)
