@@ -23,7 +23,7 @@ COLUMNS, ROWS = 3, 3
 def _example() -> nx.Graph:
     graph = nx.grid_2d_graph(COLUMNS, ROWS)
     nx.set_edge_attributes(graph, 1, "weight")
-    for u, v in (((1, 1), (2, 1)), ((2, 1), (2, 2)), ((1, 2), (2, 2))):
+    for u, v in nx.utils.pairwise([(1, 0), (2, 0), (2, 1), (1, 1)], cyclic=True):
         graph[u][v]["weight"] = -1
     return graph
 
@@ -39,7 +39,7 @@ def _position(node: Any, apart: float) -> Any:
 def plot_construction(axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
     """Figure 2, on five axes. Negative weights are orange; what a step selects is thick."""
     if axes is None:
-        axes = list(plt.subplots(1, 5, figsize=(12, 4.2), layout="constrained")[1])
+        axes = list(plt.subplots(1, 5, figsize=(12, 4.6), layout="constrained")[1])
     extended = oracle.add_ends(_example(), (0, 0), [(x, ROWS - 1) for x in range(COLUMNS)])
     split = oracle.split_edges(extended)
     doubled = oracle.duplicate_sites(split)
