@@ -20,7 +20,7 @@ from nwp.campaign.store import is_store
 from nwp.errors import InputError, NwpError
 from nwp.model import Ensemble
 
-CONNECT_SECONDS = 8
+CONNECT_SECONDS = 6
 WORKER_BASE = 400 * 2**20  # bytes that a worker holds before it computes
 USABLE = 0.8  # Dask pauses a worker at this fraction of its memory limit
 # By default Dask's workers hand freed memory back at once, so that each sample faults its arrays in
