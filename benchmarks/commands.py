@@ -49,7 +49,7 @@ def throughput():
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(2, get_context("forkserver")) as pool,
     ):
-        for L, samples in ((16, 500_000), (256, 1200)):
+        for L, samples in ((16, 900_000), (256, 1200)):
             path, share = _store(folder, L, samples), [samples // 12] * 2
             plan = json.loads(subprocess.check_output([*NWP, "campaign", "status", path, "--json"]))
             before = sum(pool.map(_bare, [L, L], share))
