@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 StorePath = Annotated[
     Path | None,
-    typer.Argument(metavar="[STORE]", help="By default, the only store in this folder."),
+    typer.Argument(metavar="STORE", help="By default, the only store in this folder."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Smallest = Annotated[int | None, typer.Option("--L-min", help="Leave smaller sizes out of fits.")]

@@ -100,7 +100,7 @@ def run(
     path: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[STORE]", help="A store or a campaign file; by default, the only store here."
+            metavar="STORE", help="A store or a campaign file; by default, the only store here."
         ),
     ] = None,
     dask_scheduler: Annotated[

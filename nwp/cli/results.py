@@ -97,7 +97,7 @@ def show(
     path: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[STORE]",
+            metavar="STORE",
             help="Gives seed and disorder; by default, the only store here, if any.",
         ),
     ] = None,
