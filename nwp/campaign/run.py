@@ -55,7 +55,7 @@ def run(
     if not any(gaps.values()):
         return
     name = uuid.uuid4().hex[:12]
-    largest = max((e for e in gaps if gaps[e]), key=lambda e: e.sites)
+    largest = _largest(gaps)
     with task.probe(store, name), connect(scheduler, workers, largest, observer.say) as client:
         driver = _Driver(name, store, client, observer)
         try:
@@ -66,6 +66,11 @@ def run(
             driver.halt()
             with suppress(NwpError):  # it would hide the error that ended the run
                 driver.record()
+
+
+def _largest(gaps: dict[Ensemble, list[range]]) -> Ensemble:
+    """The unfinished ensemble that needs most memory."""
+    return max((e for e in gaps if gaps[e]), key=lambda e: e.sites)
 
 
 @dataclass
@@ -85,9 +90,8 @@ class _Driver:
         self._samples, self._core_seconds = 0, 0.0
 
     def work(self, gaps: dict[Ensemble, list[range]], stop: Callable[[], bool]) -> None:
-        largest = max((e for e in gaps if gaps[e]), key=lambda e: e.sites)
         self._backlog = backlog = Backlog(self._store.campaign.grid.samples, gaps)
-        self._crew = crew = Crew(self._client, largest, self._observer.say)
+        self._crew = crew = Crew(self._client, _largest(gaps), self._observer.say)
         mustered = recorded = -float("inf")
         deadline = None
         while backlog.open:

@@ -17,6 +17,7 @@ StorePath = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Smallest = Annotated[int | None, typer.Option("--L-min", help="Leave smaller sizes out of fits.")]
+MAX_PATHS = 10_000
 MaxPaths = Annotated[int, typer.Option(min=0, help="Paths for the driving function; 0 for all.")]
 Report = Annotated[Path | None, typer.Option(help="Also write a report to this HTML file.")]
 Figures = Annotated[

@@ -45,7 +45,7 @@ def curves(
         str | None, typer.Option(help="strip or half-plane; by default, judged from the curves.")
     ] = None,
     json: Json = False,
-    max_paths: MaxPaths = 10_000,
+    max_paths: MaxPaths = arguments.MAX_PATHS,
     report: Report = None,
     figures: Figures = None,
 ) -> None:
@@ -77,7 +77,7 @@ def control(
         Path | None, typer.Option(help="Also write the curves to this CSV file.")
     ] = None,
     json: Json = False,
-    max_paths: MaxPaths = 10_000,
+    max_paths: MaxPaths = arguments.MAX_PATHS,
     report: Report = None,
     figures: Figures = None,
 ) -> None:

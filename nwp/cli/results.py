@@ -52,7 +52,10 @@ def write_report(out: Path, name: str, analysis: "Analysis", **parts: Any) -> No
 
 
 def analyze(
-    path: StorePath = None, json: Json = False, L_min: Smallest = None, max_paths: MaxPaths = 10_000
+    path: StorePath = None,
+    json: Json = False,
+    L_min: Smallest = None,
+    max_paths: MaxPaths = arguments.MAX_PATHS,
 ) -> None:
     """Print the estimates, and whether the paths are compatible with SLE."""
     store = arguments.open_store(path)
@@ -66,7 +69,7 @@ def report(
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
     figures: Figures = None,
     L_min: Smallest = None,
-    max_paths: MaxPaths = 10_000,
+    max_paths: MaxPaths = arguments.MAX_PATHS,
 ) -> None:
     """Write the verdict, the estimates and the figures as one HTML file."""
     arguments.check_output(out, ".html", ".htm")
