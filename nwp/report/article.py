@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from nwp.analysis.results import record
 from nwp.errors import InputError
 from nwp.model import default_width
-from nwp.report.axes import canvas, drawable, largest, log_sizes, points, title
+from nwp.report.axes import best, canvas, drawable, log_sizes, points, title
 from nwp.report.wording import estimate
 
 
@@ -49,8 +49,8 @@ def plot_length(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_left_passage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Figure 5: p(phi) of the largest ensemble against Schramm's formula, with the residuals."""
-    ax, entry = canvas(ax), largest(result)
+    """Figure 5: p(phi) against Schramm's formula, with the residuals."""
+    ax, entry = canvas(ax), best(drawable(result))
     phi = entry["phi"].values
     points(ax, phi, entry, "p", ms=2.5, label="measured")
     text = f"Schramm, κ* = {estimate(record(entry), 'kappa')}"
@@ -67,8 +67,8 @@ def plot_left_passage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_deviation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Figure 7: the squared deviation f(kappa) of the largest ensemble, with its error."""
-    ax, entry = canvas(ax), largest(result)
+    """Figure 7: the squared deviation f(kappa), with its error."""
+    ax, entry = canvas(ax), best(drawable(result))
     kappa, overlap = entry["kappa"].item(), entry["kappa_overlap_error"].item()
     near = entry.isel(trial_kappa=abs(entry["trial_kappa"] - kappa) <= max(0.4, 2 * overlap))
     x, f, df = (near[name].values for name in ("trial_kappa", "deviation", "deviation_error"))

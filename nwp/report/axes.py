@@ -1,5 +1,6 @@
 """What the figures share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from nwp.analysis.reference import merit
 from nwp.analysis.results import entries, record
 from nwp.errors import InputError
 from nwp.report.wording import label
@@ -27,14 +29,14 @@ def drawable(result: xr.Dataset, name: str = "kappa") -> list[xr.Dataset]:
     return found
 
 
-def largest(result: xr.Dataset, name: str = "kappa") -> xr.Dataset:
-    """The ensemble to draw where a figure has room for one: the largest, a rectangle if any."""
+def best(found: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The ensemble to draw where a figure has room for one: that which a verdict would use."""
 
-    def size(entry: xr.Dataset) -> tuple[Any, ...]:
-        labels = record(entry)
-        return labels.get("shape") != "disc", labels["L"], labels.get("L_x", 0)
+    def rank(entry: xr.Dataset) -> tuple[Any, ...]:
+        row = record(entry)
+        return merit(row.get("shape"), row["L"], row.get("L_x"), row["samples"])
 
-    return max(drawable(result, name), key=size)
+    return max(found, key=rank)
 
 
 def title(entry: xr.Dataset) -> str:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from nwp.analysis.results import record
 from nwp.analysis.verdict import TESTS
-from nwp.report.axes import canvas, drawable, largest, log_sizes, points, title
+from nwp.report.axes import best, canvas, drawable, log_sizes, points, title
 from nwp.report.tables import at_rho
 from nwp.report.wording import estimate
 
@@ -59,8 +59,8 @@ def plot_winding_angle(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_end_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The distribution function of the largest ensemble's end points, against dipolar SLE."""
-    ax, entry = canvas(ax), largest(result, "expected")
+    """The distribution function of the end points, against dipolar SLE."""
+    ax, entry = canvas(ax), best(drawable(result, "expected"))
     row = record(entry)
     points(ax, entry["edge"], entry, "observed", label="measured")
     text = f"dipolar SLE, κ = {estimate(row, 'kappa')}\nχ²/dof = {row['reduced_chi2']:.1f}"
@@ -71,8 +71,8 @@ def plot_end_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_driving_function(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The variance of the largest ensemble's driving function against Loewner time."""
-    ax, entry = canvas(ax), largest(result)
+    """The variance of the driving function against Loewner time."""
+    ax, entry = canvas(ax), best(drawable(result))
     row, t = record(entry), entry["t"].values
     points(ax, t, entry, "variance", label=f"{row['samples']:,} curves")
     ax.plot(

@@ -11,6 +11,7 @@ import xarray as xr
 from nwp.analysis import Analysis
 from nwp.analysis.results import entries
 from nwp.report import article, beyond, lattice, threshold
+from nwp.report.axes import best
 from nwp.sim.sample import Sample
 
 
@@ -140,19 +141,14 @@ _BY_ENSEMBLE: tuple[tuple[str, str, Callable[..., Any], str, str], ...] = (
 
 
 def _by_ensemble(analysis: Analysis) -> Iterator[Exhibit]:
-    """One figure for each shape, of its largest ensemble."""
+    """One figure for each shape, of its best ensemble."""
     for name, test, plot, variables, caption in _BY_ENSEMBLE:
         known = [e for e in _known(analysis, test) if e[variables.split()[0]].count()]
-        by_shape = {entry["shape"].item(): entry for entry in sorted(known, key=_prominence)}
-        for shape, entry in sorted(by_shape.items(), reverse=True):
+        for shape in sorted({entry["shape"].item() for entry in known}, reverse=True):
+            entry = best([entry for entry in known if entry["shape"] == shape])
             yield Exhibit(
                 f"{name}-{shape}", caption, partial(plot, entry), _frame([entry], variables)
             )
-
-
-def _prominence(entry: xr.Dataset) -> tuple[Any, ...]:
-    L = entry["L"].item()
-    return L, "L_x" in entry.coords and entry["L_x"].item() == 4 * L + 1, entry["samples"].item()
 
 
 def _checks(analysis: Analysis) -> Iterator[Exhibit]:

@@ -57,6 +57,15 @@ def test_figures_draw_the_results_on_given_axes():
         report.plot_deviation(analysis.left_passage(ds.isel(sample=[0])))
 
 
+def test_a_figure_shows_the_ensemble_behind_the_verdict():
+    ds = nwp.simulate([8, 12], 0.3413, 120)
+    unfinished = analysis.analyze(ds.where((ds.L == 8) | (ds["sample"] < 20)).assign(phi=ds.phi))
+    assert "L = 8;" in unfinished.verdict[0]["estimates"][0]["data"]
+    passage = unfinished.results["left_passage"]
+    assert "L=8 " in report.plot_left_passage(passage).get_title()
+    assert "L=12 " in report.plot_left_passage(passage.sel(L=12)).get_title()
+
+
 def test_the_construction_shows_the_oracles_graphs():
     """Nine sites and two ends; sixteen edges with two nodes each; nine copies."""
     nodes = [len(ax.collections[-1].get_offsets()) for ax in report.plot_construction()]

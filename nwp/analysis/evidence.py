@@ -1,0 +1,100 @@
+"""What the five tests say at one rho, gathered for its verdict."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from nwp.analysis import criticality
+from nwp.analysis.allowance import allowance
+from nwp.analysis.reference import LEAST_L, LEAST_SAMPLES, LEAST_SIZES
+from nwp.analysis.source import Cell, Source
+from nwp.analysis.verdict import TESTS, Kappa, decide
+
+OVER_SIZES = ("fractal_dimension", "winding_angle")
+
+
+def verdict_at(source: Source, results: dict[str, xr.Dataset], cell: Cell) -> dict[str, Any]:
+    """Judge the rho of `cell`, which is the ensemble for the tests that need only one."""
+    series = _series(source, results["fractal_dimension"], cell.rho)
+    parts = {
+        name: _at(results[name], series[0] if name in OVER_SIZES else cell, name) for name in TESTS
+    }
+    sizes = _sizes(parts["fractal_dimension"])
+    lacks = {name: _lack(part) for name, part in parts.items()}
+    if cell.is_lattice and (few := _too_few_sizes([c for c in series if c.L in sizes])):
+        lacks |= dict.fromkeys(OVER_SIZES, few)
+    over_sizes = f"{series[0].shape}, L = {', '.join(f'{size:g}' for size in sizes)}"
+    found = {name: _kappa(name, parts[name], cell, over_sizes) for name in TESTS if not lacks[name]}
+    missing = [f"{TESTS[name]} {lacks[name]}" for name in list(TESTS)[:2] if lacks[name]]
+    off = _off_critical(source, results.get("critical_point"), parts, cell)
+    # Ground states are judged only once both of the article's estimates can be made.
+    verdict = decide(found, missing, off, wait=cell.is_lattice)
+    return {"rho": cell.rho} | verdict | {"not_run": {n: why for n, why in lacks.items() if why}}
+
+
+def _at(result: xr.Dataset, cell: Cell, test: str) -> xr.Dataset:
+    dims = ("rho", "shape") if test in OVER_SIZES else cell.index
+    return result.isel({dim: i for dim, i in cell.index.items() if dim in dims})
+
+
+def _series(source: Source, dimension: xr.Dataset, rho: Any) -> list[Cell]:
+    """The ensembles of the shape that gives d_f: rectangles, unless another has more sizes."""
+    cells = [cell for cell in source.with_paths() if cell.rho == rho]
+
+    def fitness(cell: Cell) -> tuple[int, bool]:
+        sizes = _at(dimension, cell, "fractal_dimension")["sizes_used"].item()
+        return min(sizes, LEAST_SIZES), cell.shape != "disc"
+
+    shape = max({cell.shape: cell for cell in cells}.values(), key=fitness).shape
+    return [cell for cell in cells if cell.shape == shape]
+
+
+def _sizes(dimension: xr.Dataset) -> list[float]:
+    return dimension["L"].values[dimension["length"].notnull().values].tolist()
+
+
+def _too_few_sizes(series: list[Cell]) -> str:
+    ample = [cell.L for cell in series if cell.has_width() and cell.count >= LEAST_SAMPLES]
+    if len(ample) >= LEAST_SIZES and max(ample) >= LEAST_L:
+        return ""
+    return (
+        f"needs {LEAST_SIZES} sizes at the default L_x with {LEAST_SAMPLES} samples each, "
+        f"up to L = {LEAST_L} or more; has {ample or 'none'}"
+    )
+
+
+def _lack(part: xr.Dataset) -> str:
+    if np.isnan(part["kappa"].item()):
+        return part["note"].item() or "has no samples"
+    samples = part["samples"].item()
+    return f"needs {LEAST_SAMPLES} samples, has {samples}" if samples < LEAST_SAMPLES else ""
+
+
+def _kappa(name: str, part: xr.Dataset, cell: Cell, over_sizes: str) -> Kappa:
+    kappa = part["kappa"].item()
+    method = part["method"].item() if name == "fractal_dimension" else name
+    steps = cell.L / (1 if cell.is_lattice else cell.data["step"].item())
+    data = over_sizes if method in ("sizes", "winding_angle") else f"{cell.shape}, L = {cell.L:g}"
+    return Kappa(
+        name,
+        kappa,
+        part["kappa_error"].item(),
+        allowance(method, kappa, steps, half_plane=cell.shape == "half-plane"),
+        part["kappa_jackknife"].values,
+        f"{data}; {part['samples'].item():,} samples"
+        + ", by yardsticks" * (method == "yardsticks"),
+    )
+
+
+def _off_critical(
+    source: Source, scan: xr.Dataset | None, parts: dict[str, xr.Dataset], cell: Cell
+) -> str:
+    if not cell.is_lattice:
+        return ""
+    if cell.rho is not None and (
+        far := criticality.far_from_rho_c(cell.rho, cell.L, source.ds.attrs, scan)
+    ):
+        return far
+    ends = parts["end_point"] if cell.has_width() and not _lack(parts["end_point"]) else None
+    return criticality.shown_by_paths(parts["fractal_dimension"], ends)
