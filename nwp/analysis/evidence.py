@@ -40,7 +40,7 @@ def _at(result: xr.Dataset, cell: Cell, test: str) -> xr.Dataset:
 
 def _series(source: Source, dimension: xr.Dataset, rho: Any) -> list[Cell]:
     """The ensembles of the shape that gives d_f: rectangles, unless another has more sizes."""
-    cells = [cell for cell in source.with_paths() if cell.rho == rho]
+    cells = [cell for cell in source.cells if cell.rho == rho]
 
     def fitness(cell: Cell) -> tuple[int, bool]:
         sizes = _at(dimension, cell, "fractal_dimension")["sizes_used"].item()

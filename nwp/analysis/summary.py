@@ -10,6 +10,7 @@ from nwp.analysis.dimension import fractal_dimension
 from nwp.analysis.driving import Progress, driving_function
 from nwp.analysis.ends import end_point
 from nwp.analysis.evidence import verdict_at
+from nwp.analysis.grids import trimmed
 from nwp.analysis.passage import left_passage
 from nwp.analysis.reference import merit
 from nwp.analysis.results import entries, record
@@ -49,14 +50,15 @@ def analyze(
     """
     source = Source.of(ds)
     results: dict[str, xr.Dataset] = {}
-    chosen = _references(source)
+    paths = trimmed(source.only(lambda cell: cell.shape != "torus"))
+    chosen = _references(paths)
     if chosen:
-        references = source.only(lambda cell: chosen.get(cell.rho) is cell)
+        references = paths.only(lambda cell: chosen.get(cell.rho) is cell)
         results = {
-            "fractal_dimension": fractal_dimension(source, L_min=L_min),
-            "left_passage": left_passage(source),
-            "winding_angle": winding_angle(source, L_min=L_min),
-            "end_point": end_point(source),
+            "fractal_dimension": fractal_dimension(paths, L_min=L_min),
+            "left_passage": left_passage(paths),
+            "winding_angle": winding_angle(paths, L_min=L_min),
+            "end_point": end_point(paths),
             "driving_function": driving_function(
                 references, max_paths=max_paths, progress=progress
             ),
@@ -65,10 +67,10 @@ def analyze(
         if rectangles.cells:
             largest = max(cell.L for cell in rectangles.cells)
             radii = sorted({max(1, int(fraction * largest)) for fraction in RADII})
-            results["left_passage_by_radius"] = left_passage(rectangles, radius=radii)
+            results["left_passage_by_radius"] = left_passage(trimmed(rectangles), radius=radii)
     if is_scanned(source):
         results["critical_point"] = critical_point(source, L_min=L_min)
-    verdict = [verdict_at(source, results, cell) for cell in chosen.values()]
+    verdict = [verdict_at(paths, results, cell) for cell in chosen.values()]
     if not verdict:
         nothing = (
             "rectangles or discs, since tori have no paths"
@@ -81,7 +83,7 @@ def analyze(
     return Analysis(results, verdict, {key: attrs[key] for key in keys if key in attrs})
 
 
-def _references(source: Source) -> dict[Any, Cell]:
+def _references(paths: Source) -> dict[Any, Cell]:
     """The best ensemble of each rho, in the order of rho."""
-    ranked = sorted(source.with_paths(), key=lambda c: (c.rho, merit(c.shape, c.L, c.L_x, c.count)))
+    ranked = sorted(paths.cells, key=lambda c: (c.rho, merit(c.shape, c.L, c.L_x, c.count)))
     return {cell.rho: cell for cell in ranked}

@@ -3,7 +3,7 @@
 import errno
 import json
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -60,6 +60,23 @@ def writing_to(path: Path) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def _decoding(paths: Sequence[Path]) -> Iterator[None]:
+    """Blame damage for what Zarr fails to decode."""
+    try:
+        yield
+    except Exception as error:
+        frames = traceback.walk_tb(error.__traceback__)
+        in_zarr = any(f.f_globals.get("__name__", "").startswith("zarr.") for f, _ in frames)
+        refused = isinstance(error, OSError) and error.errno not in (None, errno.ENOENT)
+        if refused or not in_zarr:
+            raise
+        raise NwpError(
+            f"{' or '.join(map(str, paths))} is damaged ({error}). `nwp campaign verify "
+            f"{paths[0] if len(paths) == 1 else 'STORE'}` says where, and how to repair it."
+        ) from None
+
+
 class Store:
     """An existing store. `attrs` and `campaign` are as last read, or as of the last lock."""
 
@@ -111,42 +128,16 @@ class Store:
                 layout.settle(self.path)
                 self._refresh()
                 layout.add_private_folder(self.path)
-                with self._decoding():
+                with _decoding([self.path]):
                     yield
             finally:
                 lock.release()
 
-    @contextmanager
-    def _decoding(self) -> Iterator[None]:
-        """Blame damage for what Zarr fails to decode."""
-        try:
-            yield
-        except Exception as error:
-            frames = traceback.walk_tb(error.__traceback__)
-            in_zarr = any(f.f_globals.get("__name__", "").startswith("zarr.") for f, _ in frames)
-            refused = isinstance(error, OSError) and error.errno not in (None, errno.ENOENT)
-            if refused or not in_zarr:
-                raise
-            raise NwpError(
-                f"{self.path} is damaged ({error}). `nwp campaign verify {self.path}` says where, "
-                "and how to repair it."
-            ) from None
-
     def read(self, reader: Callable[[], Result]) -> Result:
-        """Call a function that reads without the lock; again, if an extension moved the chunks."""
-        while True:
-            before = self.attrs["ensembles"]
-            try:
-                with self._decoding():
-                    result = reader()
-            except Exception:
-                if not self._moved(before):
-                    raise
-            else:
-                if not self._moved(before):
-                    return result
+        return read_together([self], reader)
 
-    def _moved(self, before: str) -> bool:
+    def moved(self, before: str) -> bool:
+        """Whether the layout is no longer the one whose `ensembles` attribute was `before`."""
         now = Store(self.path)
         self.attrs, self.campaign = now.attrs, now.campaign
         return self.attrs["ensembles"] != before
@@ -189,6 +180,25 @@ class Store:
             root = _root(self.path)
             root["attributes"]["runs"] = json.dumps(list((history | {run["id"]: run}).values()))
             layout.write_json(self.path / layout.ROOT, root)
+
+
+def read_together(stores: Sequence[Store], reader: Callable[[], Result]) -> Result:
+    """Call a function that reads without the locks; again, if an extension moved the chunks."""
+
+    def moved() -> bool:
+        return sum(store.moved(old) for store, old in zip(stores, before, strict=True)) > 0
+
+    while True:
+        before = [store.attrs["ensembles"] for store in stores]
+        try:
+            with _decoding([store.path for store in stores]):
+                result = reader()
+        except Exception:
+            if not moved():
+                raise
+        else:
+            if not moved():
+                return result
 
 
 def runs(flags: NDArray[np.bool_], first: int = 0) -> list[range]:

@@ -15,6 +15,13 @@ StorePath = Annotated[
     Path | None,
     typer.Argument(metavar="STORE", help="By default, the only store in this folder."),
 ]
+StorePaths = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="STORE...",
+        help="By default, the only store in this folder. Several of one disorder count as one.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Smallest = Annotated[int | None, typer.Option("--L-min", help="Leave smaller sizes out of fits.")]
 MAX_PATHS = 10_000

@@ -1,35 +1,39 @@
 """`nwp analyze`, `report` and `show`: what a store holds."""
 
-import json as json_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from nwp.cli import arguments, output
-from nwp.cli.arguments import Figures, Json, MaxPaths, Smallest, StorePath
+from nwp.cli.arguments import Figures, Json, MaxPaths, Smallest, StorePaths
 from nwp.cli.output import say
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from nwp.analysis import Analysis
-    from nwp.campaign.store import Store
+    from nwp.analysis.source import Source
+    from nwp.cli.study import Share
 
-SHOWN = {"rectangle": 64, "disc": 80, "torus": 64}  # the largest L that a report draws
 
-
-def analysed(ds: "xr.Dataset", L_min: float | None, max_paths: int) -> "Analysis":
+def analysed(ds: "xr.Dataset | Source", L_min: float | None, max_paths: int) -> "Analysis":
     from nwp.analysis import analyze
 
     with output.meter("paths unzipped", delay=5) as meter:
         return analyze(ds, L_min=L_min, max_paths=max_paths or None, progress=meter.progress)
 
 
-def _of_store(store: "Store", L_min: float | None, max_paths: int) -> "Analysis":
-    import xarray as xr
+def _of_stores(
+    paths: list[Path] | None, L_min: float | None, max_paths: int
+) -> tuple["Analysis", list["Share"]]:
+    from nwp.cli.study import open_stores, read_study
 
-    return store.read(lambda: analysed(xr.open_zarr(store.path, chunks=None), L_min, max_paths))
+    analysis, shares = read_study(open_stores(paths), lambda ds: analysed(ds, L_min, max_paths))
+    for share in shares:
+        for ensemble, other in share.unused.items():
+            say(f"{ensemble} is taken from {other}, not from {share.store.path}.")
+    return analysis, shares
 
 
 def present(heading: str, analysis: "Analysis", json: bool, **more: Any) -> None:
@@ -52,20 +56,21 @@ def write_report(out: Path, name: str, analysis: "Analysis", **parts: Any) -> No
 
 
 def analyze(
-    path: StorePath = None,
+    paths: StorePaths = None,
     json: Json = False,
     L_min: Smallest = None,
     max_paths: MaxPaths = arguments.MAX_PATHS,
 ) -> None:
     """Print the estimates, and whether the paths are compatible with SLE."""
-    store = arguments.open_store(path)
-    done, total = sum(store.done().values()), sum(store.campaign.grid.samples.values())
-    analysis = _of_store(store, L_min, max_paths)
-    present(f"{store.path}, {done:,} of {total:,} samples", analysis, json, done=done, total=total)
+    analysis, shares = _of_stores(paths, L_min, max_paths)
+    done = sum(sum(share.done.values()) for share in shares)
+    total = sum(sum(share.planned.values()) for share in shares)
+    names = ", ".join(str(share.store.path) for share in shares)
+    present(f"{names}, {done:,} of {total:,} samples", analysis, json, done=done, total=total)
 
 
 def report(
-    path: StorePath = None,
+    paths: StorePaths = None,
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
     figures: Figures = None,
     L_min: Smallest = None,
@@ -73,24 +78,18 @@ def report(
 ) -> None:
     """Write the verdict, the estimates and the figures as one HTML file."""
     arguments.check_output(out, ".html", ".htm")
-    store = arguments.open_store(path)
-    from nwp.model import Ensemble
-    from nwp.report.page import provenance
-    from nwp.sim.sample import in_full
+    analysis, shares = _of_stores(paths, L_min, max_paths)
+    from nwp.campaign.examples import examples
+    from nwp.report.provenance import history
 
-    campaign, done = store.campaign, store.done()
-    analysis = _of_store(store, L_min, max_paths)
-    examples = []
-    for shape, limit in SHOWN.items():
-        if stored := [e for e in done if e.shape == shape and done[e]]:
-            rhos = sorted({e.rho for e in stored})
-            L = min(max(e.L for e in stored), limit)
-            ensemble = Ensemble.checked(shape, L, None, rhos[len(rhos) // 2])
-            examples.append(in_full(campaign.seed, campaign.disorder, ensemble, 0))
-    counts = [(e, done[e], campaign.grid.samples[e]) for e in done]
-    history = provenance(counts, json_module.loads(store.attrs["runs"]))
-    name = store.path.resolve().name
-    write_report(out, name, analysis, samples=examples, provenance=history, figures=figures)
+    write_report(
+        out,
+        ", ".join(share.name for share in shares),
+        analysis,
+        samples=list(examples([(share.store.campaign, share.done) for share in shares])),
+        provenance=[history(s.name, s.store.attrs, s.planned, s.done, s.unused) for s in shares],
+        figures=figures,
+    )
 
 
 def show(

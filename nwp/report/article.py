@@ -88,7 +88,7 @@ def plot_deviation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def kappa_series(result: xr.Dataset, against: str) -> dict[str, list[dict[str, Any]]]:
-    """Group the estimates into those that differ only along one dimension."""
+    """Group the estimates that figure 8 draws into those that differ only along one dimension."""
     groups: dict[str, list[dict[str, Any]]] = {}
     for entry in drawable(result):
         row = record(entry)
@@ -100,7 +100,7 @@ def kappa_series(result: xr.Dataset, against: str) -> dict[str, list[dict[str, A
             continue
         varying = ["L", "L_x"] if against == "L" else [against]
         groups.setdefault(title(entry.drop_vars(varying, errors="ignore")), []).append(row)
-    return groups
+    return {name: rows for name, rows in groups.items() if against != "L_x" or len(rows) > 1}
 
 
 def plot_kappa_against(result: xr.Dataset, against: str = "L", ax: Axes | None = None) -> Axes:
@@ -111,8 +111,6 @@ def plot_kappa_against(result: xr.Dataset, against: str = "L", ax: Axes | None =
         )
     ax, sizes = canvas(ax), []
     for number, (name, rows) in enumerate(kappa_series(result, against).items()):
-        if against == "L_x" and len(rows) == 1:
-            continue
         x = [row[against] for row in rows]
         data = xr.Dataset(
             {key: ("x", [row[key] for row in rows]) for key in ("kappa", "kappa_error")}

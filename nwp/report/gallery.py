@@ -12,6 +12,7 @@ from nwp.analysis import Analysis
 from nwp.analysis.results import entries
 from nwp.report import article, beyond, lattice, threshold
 from nwp.report.axes import best
+from nwp.report.construction import plot_construction
 from nwp.sim.sample import Sample
 
 
@@ -36,20 +37,28 @@ def _frame(parts: Sequence[xr.Dataset], names: str) -> pd.DataFrame:
     return table[labels + wanted]
 
 
-def pictures(samples: Sequence[Sample]) -> Iterator[Exhibit]:
-    for number, sample in enumerate(samples, 1):
-        caption = {
-            "rectangle": "A ground state: loops grey, the path black, and the checkpoints on their "
-            "triangle (the article's figures 1 and 4).",
-            "disc": "A ground state in a disc, and its image in the half plane (figure 6).",
-            "torus": "A ground state on a torus.",
-        }[sample.shape]
-        yield Exhibit(
-            f"sample-{number}",
-            caption,
-            partial(lattice.picture, sample),
-            wide=sample.shape != "torus",
+_SHAPES = {
+    "rectangle": "A ground state, and the checkpoints on their triangle (figure 4).",
+    "disc": "A ground state in a disc, and its image in the half plane (figure 6).",
+    "torus": "A ground state on a torus.",
+}
+
+
+def pictures(rows: Sequence[Sequence[Sample]]) -> Iterator[Exhibit]:
+    """Ground states, alone or in a row; and then how they are found."""
+    for row in rows:
+        if len(row) > 1:
+            caption = "Ground states as ρ grows: loops grey, the path black (figure 1)."
+            yield Exhibit("phases", caption, partial(lattice.side_by_side, row), wide=True)
+        else:
+            shape, draw = row[0].shape, partial(lattice.picture, row[0])
+            yield Exhibit(f"sample-{shape}", _SHAPES[shape], draw, wide=shape != "torus")
+    if rows:
+        caption = (
+            "The article's way from a ground state to a perfect matching, on a small example "
+            "(figure 2). Negative weights are orange; what a step selects is thick."
         )
+        yield Exhibit("construction", caption, lambda: plot_construction()[0], wide=True)
 
 
 def graphs(analysis: Analysis) -> Iterator[Exhibit]:
@@ -157,12 +166,10 @@ def _checks(analysis: Analysis) -> Iterator[Exhibit]:
         ("L_x", "left_passage", "κ* against the rectangle's width (figure 8)."),
         ("radius", "left_passage_by_radius", "κ* against the radius of the checkpoints."),
     ):
-        if known := _known(analysis, test):
-            result = analysis.results[test]
-            groups = (
-                article.kappa_series(result, against).values() if against in result.coords else []
-            )
+        if _known(analysis, test) and against in (result := analysis.results[test]).coords:
+            groups = article.kappa_series(result, against).values()
             if any(len(group) > 1 for group in groups):
                 draw = partial(article.plot_kappa_against, result, against)
-                numbers = _frame(known, "kappa kappa_error kappa_overlap_error samples")
+                rows = pd.DataFrame([row for group in groups for row in group])
+                numbers = rows.drop(columns=["note", "at_edge"])
                 yield Exhibit(f"kappa-against-{against}", caption, draw, numbers)

@@ -1,5 +1,6 @@
 """Pictures of one ground state."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -120,8 +121,16 @@ def picture(sample: Sample) -> Any:
     if sample.shape != "disc":
         return plot_sample(sample).figure
     figure, (left, right) = plt.subplots(
-        1, 2, figsize=(11, 4.8), layout="constrained", width_ratios=(3, 4)
+        1, 2, figsize=(11, 5.3), layout="constrained", width_ratios=(3, 4)
     )
     plot_sample(sample, left)
     plot_half_plane(sample, right)
+    return figure
+
+
+def side_by_side(samples: Sequence[Sample]) -> Any:
+    """Return a new figure of nearly square samples, without their checkpoints."""
+    figure, axes = plt.subplots(1, len(samples), figsize=(11, 4), layout="constrained")
+    for sample, ax in zip(samples, axes, strict=True):
+        plot_sample(sample, ax, checkpoints=False)
     return figure

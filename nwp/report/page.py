@@ -14,7 +14,7 @@ from matplotlib import pyplot as plt
 from nwp import __version__
 from nwp.analysis import Analysis
 from nwp.report import gallery, published, tables, wording
-from nwp.report.tables import Table
+from nwp.report.provenance import History
 from nwp.sim.sample import Sample
 
 _SYMBOLS = {"kappa": "κ", "rho": "ρ", "sigma": "σ", "nu": "ν", "chi2": "χ²"}
@@ -44,8 +44,8 @@ def page(
     name: str,
     analysis: Analysis,
     *,
-    samples: Sequence[Sample] = (),
-    provenance: Sequence[Table] = (),
+    samples: Sequence[Sequence[Sample]] = (),
+    provenance: Sequence[History] = (),
     figures: Path | None = None,
 ) -> str:
     """Return the HTML. With `figures`, also save each there as PDF, and its numbers as CSV."""
@@ -67,31 +67,3 @@ def page(
         provenance=provenance,
         version=__version__,
     )
-
-
-def provenance(
-    counts: Sequence[tuple[Any, int, int]], runs: Sequence[dict[str, Any]]
-) -> list[Table]:
-    """Tabulate each ensemble's samples, done and planned, and the runs that computed them."""
-    ensembles = [
-        [wording.label(vars(e)), f"{done:,}", f"{planned:,}"] for e, done, planned in counts
-    ]
-    rows = [
-        [
-            run["started"],
-            f"{run['samples']:,}",
-            f"{run['seconds'] / 3600:.3f}",
-            f"{run['core_seconds'] / 3600:.3f}",
-        ]
-        for run in runs
-    ]
-    versions = [", ".join(f"{k} {v}" for k, v in run["versions"].items()) for run in runs]
-    return [
-        Table(
-            "Runs",
-            ["started", "samples", "hours", "core-hours"],
-            rows,
-            list(dict.fromkeys(versions)),
-        ),
-        Table("Samples", ["", "done", "planned"], ensembles),
-    ]

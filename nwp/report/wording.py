@@ -34,6 +34,8 @@ def label(record: Mapping[str, Any]) -> str:
 def origin(attrs: Mapping[str, Any]) -> str:
     """Say what the samples are of."""
     seed = f"; seed {attrs['seed']}" if "seed" in attrs else ""
+    if isinstance(attrs.get("seed"), list):
+        seed = f"; seeds {', '.join(map(str, attrs['seed']))}"
     if "control" in attrs:
         stretched = f", stretched by {attrs['stretch']:g}" if attrs["stretch"] != 1 else ""
         return f"control {attrs['control']}, kappa = {attrs['kappa']:g}{stretched}{seed}"

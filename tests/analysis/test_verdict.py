@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nwp
-from nwp.analysis import analyze
+from nwp.analysis import analyze, left_passage
 from nwp.analysis.verdict import Kappa, compare, decide
 
 
@@ -35,6 +35,16 @@ def test_too_little_data_is_undecided(critical, part, missing):
     assert found["result"] == "undecided"
     assert missing in found["reason"]
     assert np.isnan(found["errors_apart"])
+
+
+def test_results_leave_out_the_labels_that_have_no_paths():
+    ds = nwp.simulate([4, 6], [0.3, 0.4], 20, shape=["rectangle", "torus"])
+    ds = ds.where((ds["shape"] == "torus") | (ds.rho == 0.4)).assign(phi=ds.phi)
+    results = analyze(ds).results
+    assert results["left_passage"].kappa.sizes == {"L": 2, "L_x": 2, "rho": 1, "shape": 1}
+    assert results["left_passage_by_radius"].L.values.tolist() == [6]
+    place = {"L": 6, "L_x": 25, "rho": 0.4, "shape": "rectangle"}
+    assert results["left_passage"].kappa.sel(place) == left_passage(ds.sel(place)).kappa
 
 
 def test_the_articles_stated_width_is_off_critical():

@@ -72,6 +72,9 @@ def test_report(study, folder):
     assert {link[:5] for link in re.findall('(?:src|href)="([^"]*)', html)} == {"data:"}
     names = set(re.findall('<figure id="([^"]*)', html))
     assert {
+        "phases",
+        "construction",
+        "sample-disc",
         "crossing",
         "collapse",
         "estimates",
@@ -80,6 +83,34 @@ def test_report(study, folder):
     } <= names
     assert names == {file.stem for file in (folder / "figures").glob("*.pdf")}
     assert pd.read_csv("figures/length.csv").L.tolist() == [8, 16, 32]
+    assert pd.read_csv("figures/kappa-against-L_x.csv").L_x.tolist() == [17, 65]
+    assert pd.read_csv("figures/kappa-against-L.csv").L_x.tolist() == [17, 33, 65, 129]
+
+
+def test_several_stores_give_what_one_store_of_their_ensembles_gives(study, folder):
+    tables = [f"[[ensemble]]{table}" for table in STUDY.split("[[ensemble]]")[1:]]
+    fewer = "[[ensemble]]\nL = 16\nrho = 0.3413\nsamples = 50\n"
+    make(folder / "sigma.zarr", tables[3] + tables[1] + fewer, filled=True)
+    make(folder / "paths.zarr", tables[0] + tables[2], filled=True)
+    stores = ("sigma.zarr", "paths.zarr", "./paths.zarr")
+    together, single = document("analyze", *stores), document("analyze", study)
+    assert together.pop("seed") == [single.pop("seed")] * 2
+    assert together == single | {"done": single["done"] + 50, "total": single["total"] + 50}
+
+    said = command("report", *stores).stderr
+    assert "rectangle L=16 L_x=65 rho=0.3413 is taken from paths.zarr" in said
+    html = (folder / "report.html").read_text()
+    assert {"collapse", "length", "kappa-against-L_x"} <= set(re.findall('id="([^"]*)', html))
+    assert ">sigma.zarr: gaussian disorder, σ = 0.5; seed 0<" in html
+
+
+def test_stores_that_cannot_be_read_together(folder):
+    make(folder / "a.zarr", filled=True)
+    make(folder / "b.zarr", SMALL + "[disorder]\nsigma = 1\n")
+    assert "sigma = 1" in command("analyze", "a.zarr", "b.zarr", status=1).stderr
+    make(folder / "c.zarr", SMALL.replace("7", "8"), filled=True)
+    next(p for p in folder.glob("c.zarr/energy/c/**/*") if p.is_file()).write_bytes(b"spoiled")
+    assert "a.zarr or c.zarr is damaged" in command("report", "a.zarr", "c.zarr", status=1).stderr
 
 
 def test_an_empty_store(folder):

@@ -1,0 +1,44 @@
+"""Where a report's samples come from."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from nwp.model import Ensemble
+from nwp.report import wording
+from nwp.report.tables import Table
+
+
+class History(NamedTuple):
+    name: str
+    origin: str
+    tables: list[Table]
+
+
+def history(
+    name: str,
+    attrs: Mapping[str, Any],
+    planned: Mapping[Ensemble, int],
+    done: Mapping[Ensemble, int],
+    unused: Collection[Ensemble],
+) -> History:
+    """Tabulate the runs of one store, and each ensemble's samples."""
+    rows = [[wording.label(vars(e)), f"{done.get(e, 0):,}", f"{n:,}"] for e, n in planned.items()]
+    notes = [f"{wording.label(vars(e))} is taken from another store." for e in unused]
+    samples = Table("Samples", ["", "done", "planned"], rows, notes)
+    return History(name, wording.origin(attrs), [_runs(json.loads(attrs["runs"])), samples])
+
+
+def _runs(runs: list[dict[str, Any]]) -> Table:
+    rows = [
+        [
+            run["started"],
+            f"{run['samples']:,}",
+            f"{run['seconds'] / 3600:.3f}",
+            f"{run['core_seconds'] / 3600:.3f}",
+        ]
+        for run in runs
+    ]
+    versions = [", ".join(f"{k} {v}" for k, v in run["versions"].items()) for run in runs]
+    header = ["started", "samples", "hours", "core-hours"]
+    return Table("Runs", header, rows, list(dict.fromkeys(versions)))
