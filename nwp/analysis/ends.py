@@ -30,6 +30,8 @@ def end_point(ds: xr.Dataset | Source) -> xr.Dataset:
 
     Dipolar SLE has the distribution function betainc(2/kappa, 2/kappa, expit(pi X/H)). `kappa`
     maximises its likelihood, and a chi-squared test on bins of about equal count judges the fit.
+
+    A periodic rectangle holds the ends back, so its `kappa` grows with L_x, also beyond 4L+1.
     """
     source = Source.of(ds)
     rows = [(cell, _fit(cell)) for cell in source.with_paths()]

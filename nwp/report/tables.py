@@ -71,6 +71,10 @@ def results(document: Record) -> list[Table]:
             notes = [f"{label(r)}: {r['note']}" for r in records if r["note"]]
             if name == "fractal_dimension":
                 notes = [f"{label(r)}: {_method(r)}" for r in known] + notes
+            if name == "end_point" and any(r.get("shape") == "rectangle" for r in known):
+                notes.append(
+                    "A rectangle's width holds the ends back: a wider one has a larger kappa."
+                )
             tables.append(Table(title, ["", *columns], rows, list(dict.fromkeys(notes))))
     return tables + [_critical(record) for record in document.get("critical_point", [])]
 

@@ -48,6 +48,7 @@ def test_analyze(study):
     text, data = command("analyze", study).stdout, document("analyze", study)
     assert "<b>[red]$x.zarr" in text
     assert "sigma = 0.5" in text
+    assert "width holds the ends back" in text
     assert "Verdict at rho = 0.3413: incompatible" in text
     assert [(r["shape"], r["L"], r["L_x"]) for r in data["left_passage"]][:2] == [
         ("disc", 16, 17),
