@@ -32,11 +32,7 @@ def critical_point(
     the next smaller: a drift with L is a systematic error that `rho_c_error` does not include.
     """
     source = Source.of(ds)
-    tori = [
-        c
-        for c in source.cells
-        if c.has_width() and (c.shape == "torus" or "shape" not in c.data.coords)
-    ]
+    tori = [cell for cell in source.cells if cell.shape == "torus" and cell.has_width()]
     if not tori or tori[0].rho is None:
         raise InputError("The critical point needs samples of L x L tori, over a range of rho.")
     coords = {"L": sorted({c.L for c in tori}), "rho": sorted({c.rho for c in tori})}

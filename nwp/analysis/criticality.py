@@ -1,13 +1,14 @@
 """Whether an ensemble is off the critical point, where a test of SLE means nothing."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-# By (distribution, sigma): what the shipped scans give for L >= 32 (docs/study.md).
-RHO_C = {("gaussian", 0.5): 0.3394, ("gaussian", 1.0): 0.2322, ("bimodal", None): 0.1035}
+# What the shipped scans give (docs/study.md); for Gaussians, by sigma.
+GAUSSIAN, BIMODAL = {0.5: 0.3395, 0.7071: 0.2875, 1.0: 0.2326}, 0.1036
+BETWEEN = 0.002  # more than a straight line in ln sigma can miss by
 NU = 1.5
 FAR, FAR_SCALED = 0.01, 0.25  # in rho - rho_c, and in (rho - rho_c) L**(1/nu)
 
@@ -17,17 +18,51 @@ SLOPE_MARGIN = 0.07
 END_KAPPA, END_MARGIN = 4.2, 0.8
 
 
-def far_from_rho_c(rho: float, L: int, attrs: Mapping[Any, Any], scan: xr.Dataset | None) -> str:
-    """Compare with the critical point of the store's own scan, else with one measured before."""
-    rho_c, slack = RHO_C.get((attrs.get("distribution", ""), attrs.get("sigma"))), 0.0
-    if scan is not None and scan["converged"]:
-        rho_c, slack = scan["rho_c"].item(), 3 * scan["rho_c_error"].item()
-    if rho_c is None or abs(rho - rho_c) - slack <= min(FAR, FAR_SCALED / L ** (1 / NU)):
+class Critical(NamedTuple):
+    rho_c: float
+    slack: float
+
+
+def measured(attrs: Mapping[Any, Any], scan: xr.Dataset | None) -> Critical | None:
+    """The critical point from the shipped scans; for other disorder, from the store's own.
+
+    The shipped ones come first, since a scan of small tori can miss by many times its error.
+    """
+    sigma = attrs.get("sigma")
+    if attrs.get("distribution") == "bimodal":
+        return Critical(BIMODAL, 0.0)
+    if sigma is not None and min(GAUSSIAN) <= sigma <= max(GAUSSIAN):
+        rho_c = np.interp(np.log(sigma), np.log(list(GAUSSIAN)), list(GAUSSIAN.values()))
+        return Critical(float(rho_c), 0.0 if sigma in GAUSSIAN else BETWEEN)
+    if scan is None or not scan["converged"]:
+        return None
+    rho_c, crossings = scan["rho_c"].item(), scan["crossing"].dropna("L").values
+    drift = abs(crossings[-1] - rho_c) if len(crossings) else 0.0
+    return Critical(rho_c, 3 * scan["rho_c_error"].item() + drift)
+
+
+def _tolerance(L: int) -> float:
+    return min(FAR, FAR_SCALED / L ** (1 / NU))
+
+
+def far_from(critical: Critical | None, rho: float, L: int) -> str:
+    if critical is None or abs(rho - critical.rho_c) - critical.slack <= _tolerance(L):
         return ""
     hint = ""
-    if attrs.get("sigma") != 0.5 and abs(rho - RHO_C["gaussian", 0.5]) < FAR:
+    if critical.rho_c != GAUSSIAN[0.5] and abs(rho - GAUSSIAN[0.5]) < FAR:
         hint = " (the article's numbers come out with a Gaussian of sigma = 0.5)"
-    return f"rho = {rho:g} is far from this disorder's critical point, {rho_c:.4f}{hint}"
+    return f"rho = {rho:g} is far from this disorder's critical point, {critical.rho_c:.4f}{hint}"
+
+
+def caution(critical: Critical | None, L: int) -> str:
+    """What to add to a verdict that cannot rule out being off the critical point."""
+    if critical is not None and critical.slack <= _tolerance(L):
+        return ""
+    known = "unknown" if critical is None else f"known only to {critical.slack:.2g}"
+    return (
+        f" This holds only at the critical point, which for this disorder is {known}: "
+        "add a scan of large tori, like threshold.toml."
+    )
 
 
 def shown_by_paths(dimension: xr.Dataset | None, ends: xr.Dataset | None) -> str:

@@ -81,7 +81,7 @@ def _series(source: Source, cells: list[Cell]) -> dict[str, Any]:
 
 def comparable(cells: list[Cell]) -> bool:
     """Whether there are several sizes, drawn with steps of the same length."""
-    steps = [cell.data["step"].item() if "step" in cell.data else 1 for cell in cells]
+    steps = [cell.fixed("step").item() if "step" in cell.data else 1 for cell in cells]
     return len(cells) > 1 and max(steps) < 1.05 * min(steps)
 
 
@@ -111,7 +111,7 @@ def _local(source: Source, cells: list[Cell], x: Any, y: Any, variance: Any) -> 
 
 def _by_yardsticks(cell: Cell) -> dict[str, Any]:
     row = {"samples": cell.count, "sizes_used": 1, "method": "yardsticks"}
-    step = cell.data["step"].item()
+    step = cell.fixed("step").item()
     if LEAST_SPAN * SHORTEST * step > LONGEST * cell.L:
         steps = f"{LEAST_SPAN * SHORTEST / LONGEST:.0f} steps across, not {cell.L / step:.0f}"
         return row | {"note": f"yardsticks need curves that are {steps}"}

@@ -14,7 +14,9 @@ from nwp.analysis.verdict import TESTS, Kappa, decide
 OVER_SIZES = ("fractal_dimension", "winding_angle")
 
 
-def verdict_at(source: Source, results: dict[str, xr.Dataset], cell: Cell) -> dict[str, Any]:
+def verdict_at(
+    source: Source, results: dict[str, xr.Dataset], cell: Cell, L_min: float | None
+) -> dict[str, Any]:
     """Judge the rho of `cell`, which is the ensemble for the tests that need only one."""
     series = _series(source, results["fractal_dimension"], cell.rho)
     parts = {
@@ -22,14 +24,17 @@ def verdict_at(source: Source, results: dict[str, xr.Dataset], cell: Cell) -> di
     }
     sizes = _sizes(parts["fractal_dimension"])
     lacks = {name: _lack(part) for name, part in parts.items()}
-    if cell.is_lattice and (few := _too_few_sizes([c for c in series if c.L in sizes])):
+    if cell.is_lattice and (few := _too_few_sizes([c for c in series if (L_min or 0) <= c.L])):
         lacks |= dict.fromkeys(OVER_SIZES, few)
     over_sizes = f"{series[0].shape}, L = {', '.join(f'{size:g}' for size in sizes)}"
     found = {name: _kappa(name, parts[name], cell, over_sizes) for name in TESTS if not lacks[name]}
     missing = [f"{TESTS[name]} {lacks[name]}" for name in list(TESTS)[:2] if lacks[name]]
-    off = _off_critical(source, results.get("critical_point"), parts, cell)
+    critical = criticality.measured(source.ds.attrs, results.get("critical_point"))
+    off = _off_critical(critical, parts, cell) if cell.is_lattice else ""
     # Ground states are judged only once both of the article's estimates can be made.
     verdict = decide(found, missing, off, wait=cell.is_lattice)
+    if cell.is_lattice and verdict["result"] != "undecided":
+        verdict["reason"] += criticality.caution(critical, cell.L)
     return {"rho": cell.rho} | verdict | {"not_run": {n: why for n, why in lacks.items() if why}}
 
 
@@ -74,7 +79,7 @@ def _lack(part: xr.Dataset) -> str:
 def _kappa(name: str, part: xr.Dataset, cell: Cell, over_sizes: str) -> Kappa:
     kappa = part["kappa"].item()
     method = part["method"].item() if name == "fractal_dimension" else name
-    steps = cell.L / (1 if cell.is_lattice else cell.data["step"].item())
+    steps = cell.L / (1 if cell.is_lattice else cell.fixed("step").item())
     data = over_sizes if method in ("sizes", "winding_angle") else f"{cell.shape}, L = {cell.L:g}"
     return Kappa(
         name,
@@ -88,13 +93,9 @@ def _kappa(name: str, part: xr.Dataset, cell: Cell, over_sizes: str) -> Kappa:
 
 
 def _off_critical(
-    source: Source, scan: xr.Dataset | None, parts: dict[str, xr.Dataset], cell: Cell
+    critical: criticality.Critical | None, parts: dict[str, xr.Dataset], cell: Cell
 ) -> str:
-    if not cell.is_lattice:
-        return ""
-    if cell.rho is not None and (
-        far := criticality.far_from_rho_c(cell.rho, cell.L, source.ds.attrs, scan)
-    ):
+    if cell.rho is not None and (far := criticality.far_from(critical, cell.rho, cell.L)):
         return far
     ends = parts["end_point"] if cell.has_width() and not _lack(parts["end_point"]) else None
     return criticality.shown_by_paths(parts["fractal_dimension"], ends)

@@ -80,16 +80,14 @@ def _from_flags(cell: Cell) -> dict[str, Any]:
     if cell.shortfall():
         return {"samples": cell.count, "note": cell.shortfall()}
     p = jackknife.means(cell.slabs("left"))
-    if "phi" not in cell.data:
-        raise InputError("This analysis needs the variable 'phi', which the Dataset lacks.")
-    phi = cell.data["phi"].values
+    phi = cell.fixed("phi")
     used = np.flatnonzero(~np.isnan(phi))
     if not len(used) or np.isnan(p[:, used]).any():
         return {
             "samples": cell.count,
             "note": "flags are missing: `nwp campaign verify` finds them",
         }
-    radius = cell.data["R"].item() if "R" in cell.data else cell.L // 2
+    radius = cell.fixed("R").item() if "R" in cell.data else cell.L // 2
     return _fit(p[:, used], phi[used], cell.count) | {"R": radius}
 
 

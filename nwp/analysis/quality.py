@@ -29,17 +29,23 @@ class Scan:
     def curves(self) -> list[slice]:
         return list(map(slice, self.bounds[:-1], self.bounds[1:]))
 
-    def scaled(self, rho_c: float, nu: float, beta: float) -> tuple[Array, Array, Array]:
-        factor = self.L ** (beta / nu)
-        return (self.rho - rho_c) * self.L ** (1 / nu), self.value * factor, self.error * factor
+    def scaled(self, rho_c: float, power: float, ratio: float) -> tuple[Array, Array, Array]:
+        """Return x, y and its error, where `power` is 1/nu and `ratio` is beta/nu."""
+        factor = self.L**ratio
+        return (self.rho - rho_c) * self.L**power, self.value * factor, self.error * factor
 
-    def quality(self, rho_c: float, nu: float, beta: float) -> tuple[float, int]:
+    def in_window(self, rho_c: float, power: float) -> "Scan":
+        x = self.scaled(rho_c, power, 0)[0]
+        kept = (self.window[0] <= x) & (x <= self.window[1])
+        return Scan(self.L[kept], self.rho[kept], self.value[kept], self.error[kept], self.window)
+
+    def quality(self, rho_c: float, power: float, ratio: float) -> tuple[float, int]:
         """Return S, and how many points other sizes overlap.
 
         S is the mean of (y - Y)**2 / (dy**2 + dY**2), where Y is a straight line through the two
         points of every other size that bracket the point.
         """
-        return _quality(*self.scaled(rho_c, nu, beta), self.bounds, *self.window)
+        return _quality(*self.scaled(rho_c, power, ratio), self.bounds, *self.window)
 
 
 @kernel

@@ -1,22 +1,29 @@
 """Finite-size scaling: y = L**(-beta/nu) F((rho - rho_c) L**(1/nu))."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import minimize
 
+from nwp.analysis import master
+from nwp.analysis.bracket import transition
 from nwp.analysis.quality import Array, Scan
 from nwp.errors import InputError
+from nwp.model import number
 
-RESAMPLES = 100
+RESAMPLES = 200
+RUNAWAY = 6.0  # median shifts: four standard errors
+STARTS = 5
 NU_RANGE = (0.2, 10.0)
 LEAST_OVERLAP = 5  # points; a collapse of fewer can be perfect by accident
-POOR = 5.0
+POOR, POOR_CHI2 = 5.0, 2.0  # S alone is also large for precise points far apart on a bent curve
 NAMES = ("rho_c", "nu", "beta")
+UNBRACKETED = "the data do not bracket a transition: widen the range, or add samples"
+UNCONVERGED = "the fit has not converged"
 
 
 def collapse(
@@ -29,9 +36,11 @@ def collapse(
     """Find the rho_c, nu and beta that collapse data over (L, rho), with NaN gaps, onto one curve.
 
     `guess` is (rho_c, nu, beta), and is found from the data if not given. `window` is the range of
-    (rho - rho_c) L**(1/nu) that is used. A given `beta` is held fixed. `quality` is the
-    Houdayer-Hartmann S, about 1 for a good collapse. Errors come from refitting data that are
-    resampled within their errors.
+    (rho - rho_c) L**(1/nu) that is used. A given `beta` is held fixed.
+
+    The fit is by least squares about a spline, with its `reduced_chi2`. `quality` is the
+    Houdayer-Hartmann S of the result, about 1 for a good collapse. Errors come from refitting data
+    that are resampled within their errors.
 
     If the data bracket no transition or the fit fails, the estimates are NaN, `converged` is
     false, and `note` and a warning say why.
@@ -50,22 +59,37 @@ def fit_collapse(
     beta: float | None,
 ) -> xr.Dataset:
     """As `collapse`, without the warning."""
-    value, error = _checked(value, error, guess, window)
+    value, error = _checked(value, error)
+    start = _numbers(
+        guess,
+        (2, 3),
+        "guess must be (rho_c, nu, beta) with nu > 0",
+        lambda g: np.isfinite(g).all() and g[1] > 0,
+    )
+    limits = _numbers(window, (2,), "window must be (low, high)", lambda w: w[0] < w[1])
+    if beta is not None:
+        beta = number("beta", beta, -10, 10)
     known = np.isfinite(value.values) & np.isfinite(error.values)
-    L, rho = np.meshgrid(value["L"].values.astype(float), value["rho"].values, indexing="ij")
-    low, high = window or (-np.inf, np.inf)
+    L, rho = np.meshgrid(*(value[dim].values.astype(float) for dim in value.dims), indexing="ij")
+    low, high = (-np.inf, np.inf) if limits is None else limits
     points = (L[known], rho[known], value.values[known], error.values[known])
-    found = _fit(Scan(*points, (float(low), float(high))), guess, beta)
-    blank = dict.fromkeys([*NAMES, *(f"{name}_error" for name in NAMES), "quality"], np.nan)
+    found = _fit(Scan(*points, (float(low), float(high))), start, beta)
+    blank = dict.fromkeys(
+        [*NAMES, *(f"{name}_error" for name in NAMES), "quality", "reduced_chi2"], np.nan
+    )
     result = xr.Dataset(blank | {"points": 0, "converged": False, "note": ""} | found)
     factor = value["L"] ** (result["beta"] / result["nu"])
     scaled_rho = value["L"] ** (1 / result["nu"]) * (value["rho"] - result["rho_c"])
     return result.assign(
-        scaled_rho=scaled_rho, scaled_value=value * factor, scaled_value_error=error * factor
+        scaled_rho=scaled_rho,
+        scaled_value=value * factor,
+        scaled_value_error=error * factor,
+        window_low=low,
+        window_high=high,
     )
 
 
-def _checked(value: Any, error: Any, guess: Any, window: Any) -> tuple[xr.DataArray, xr.DataArray]:
+def _checked(value: Any, error: Any) -> tuple[xr.DataArray, xr.DataArray]:
     arrays = []
     for array in (value, error):
         if not isinstance(array, xr.DataArray) or not {"L", "rho"} <= set(array.indexes):
@@ -77,89 +101,103 @@ def _checked(value: Any, error: Any, guess: Any, window: Any) -> tuple[xr.DataAr
     value, error = (a.sortby(["L", "rho"]) for a in xr.align(*arrays))
     if ((error <= 0) & value.notnull()).any():
         raise InputError("Errors must be positive. Put NaN where a point is to be left out.")
-    if guess is not None and (len(guess) not in (2, 3) or not guess[1] > 0):
-        raise InputError(f"guess must be (rho_c, nu, beta) with nu > 0, not {guess}.")
-    if window is not None and (len(window) != 2 or not window[0] < window[1]):
-        raise InputError(f"window must be (low, high), not {window}.")
     return value, error
 
 
-def _fit(scan: Scan, guess: Sequence[float] | None, beta: float | None) -> dict[str, Any]:
+def _numbers(
+    given: Any, lengths: tuple[int, ...], rule: str, holds: Callable[[Array], Any]
+) -> Array | None:
+    if given is None:
+        return None
+    with suppress(TypeError, ValueError):
+        numbers = np.array(given, float)
+        if numbers.ndim == 1 and len(numbers) in lengths and holds(numbers):
+            return numbers
+    raise InputError(f"{rule}, not {given}.")
+
+
+def _fit(scan: Scan, guess: Array | None, beta: float | None) -> dict[str, Any]:
     if sum(curve.stop - curve.start >= 3 for curve in scan.curves()) < 2:
         return {"note": "a collapse needs 2 sizes with 3 values of rho each"}
-    starts = _starts(scan, beta) if guess is None else [np.array([*guess, 0.0][:3])]
-    fits = [_descend(scan, _descend(scan, start, beta)[0], beta) for start in starts]
-    best, quality, converged = min(fits, key=lambda fit: fit[1])
-    if not _bracketed(scan, best):
-        return {"note": "the data do not bracket a transition: widen the range, or add samples"}
-    if not converged or not 1.05 * NU_RANGE[0] < best[1] < NU_RANGE[1] / 1.05:
-        return {"note": "the fit has not converged: give another guess or window"}
-    rng = np.random.default_rng(0)
-    noisy = (replace(scan, value=rng.normal(scan.value, scan.error)) for _ in range(RESAMPLES))
-    errors = np.std([_descend(data, best, beta)[0] for data in noisy], axis=0, ddof=1)
+    if guess is None:
+        starts = _starts(scan, beta)
+    else:
+        rho_c, nu, guessed = [*guess, 0.0][:3]
+        nu = np.clip(nu, *NU_RANGE)
+        starts = [np.array([rho_c, 1 / nu, (guessed if beta is None else beta) / nu])]
+    # Data from one side of a transition also have a false minimum within their range.
+    reach = np.ptp(scan.rho) / 2
+    for rho_c in (scan.rho.min() - reach, scan.rho.max() + reach):
+        starts.append(np.array([rho_c, 1.0, beta or 0.0]))
+    fits = [fit for start in starts if (fit := master.settle(scan, start, beta))]
+    if not fits:
+        return {"note": f"{UNCONVERGED}: too few points have (rho - rho_c) L**(1/nu) in the window"}
+    given = {"guess": guess is not None, "window": np.isfinite(scan.window).any(), "beta": beta}
+    others = " or ".join(name for name, value in given.items() if value)
+    best = transition(scan, fits, beta)
+    if best is None:
+        return {"note": UNBRACKETED + f"; or try another {others}" * bool(others)}
+    quality, points = scan.quality(*best.parameters)
+    sound = best.converged and 1 / NU_RANGE[1] < best.parameters[1] < 1 / NU_RANGE[0]
+    if not sound or points < LEAST_OVERLAP:
+        return {"note": f"{UNCONVERGED}: give another guess or window"}
+    errors, chi2 = _errors(best, beta), best.reduced_chi2(beta)
     poor = f"the collapse is poor (S = {quality:.1f}): leave out small sizes, or narrow the window"
     return {
-        **dict(zip(NAMES, best, strict=True)),
+        **dict(zip(NAMES, _exponents(best.parameters, beta), strict=True)),
         **{f"{name}_error": error for name, error in zip(NAMES, errors, strict=True)},
         "quality": quality,
-        "points": scan.quality(*best)[1],
+        "reduced_chi2": chi2,
+        "points": points,
         "converged": True,
-        "note": poor if quality > POOR else "",
+        "note": poor if quality > POOR and chi2 > POOR_CHI2 else "",
     }
 
 
-def _badness(scan: Scan, rho_c: float, nu: float, beta: float) -> float:
-    if not NU_RANGE[0] <= nu <= NU_RANGE[1] or abs(beta / nu) > 10:
-        return 1e300
-    quality, points = scan.quality(rho_c, nu, beta)
-    enough = len(scan.L) / 3 if np.isinf(scan.window).all() else 0
-    return quality if points >= max(LEAST_OVERLAP, enough) else 1e300
+def _exponents(parameters: Array, beta: float | None) -> Array:
+    rho_c, power, ratio = parameters
+    return np.array([rho_c, 1 / power, ratio / power if beta is None else beta])
+
+
+def _errors(fit: master.Fit, beta: float | None) -> Array:
+    """The spread of refits to resampled data, less the rare one that runs away in weak data."""
+    scan = fit.used
+    noise = np.random.default_rng(0).normal(size=(RESAMPLES, len(scan.L)))
+    # Whitened, so that the luck of the draw does not scale every error.
+    u, _, v = np.linalg.svd(noise, full_matrices=False)
+    values = scan.value + scan.error * np.sqrt(max(noise.shape)) * (u @ v)
+    noisy = (replace(scan, value=value) for value in values)
+    refits = [master.descend(data, fit.parameters, fit.coefficients, beta)[0] for data in noisy]
+    shifts = np.array([_exponents(p, beta) for p in refits]) - _exponents(fit.parameters, beta)
+    usual = np.abs(shifts) <= RUNAWAY * np.median(np.abs(shifts), axis=0)
+    return np.sqrt(np.mean(shifts**2, axis=0, where=usual))
 
 
 def _starts(scan: Scan, beta: float | None) -> list[Array]:
-    """Try a grid of rho_c and nu. At each rho_c, the values' fall with L suggests beta / nu."""
-    trials, sizes = [], np.log(np.unique(scan.L))
-    for rho_c in np.quantile(np.unique(scan.rho), np.linspace(0, 1, 61)):
-        values = np.array([np.interp(rho_c, scan.rho[c], scan.value[c]) for c in scan.curves()])
-        ratio = -np.polyfit(sizes, np.log(np.abs(values)), 1)[0] if values.all() else 0.0
-        trials += [
-            (rho_c, nu, ratio * nu if beta is None else beta) for nu in np.geomspace(0.4, 5, 12)
+    """For each of a range of nu, the rho_c and beta on a grid that have the best S."""
+    enough = max(LEAST_OVERLAP, len(scan.L) / 3 if np.isinf(scan.window).all() else 0)
+
+    def badness(trial: Array) -> float:
+        quality, points = scan.quality(*trial)
+        return quality if points >= enough else np.inf
+
+    places = np.quantile(np.unique(scan.rho), np.linspace(0, 1, 61))
+    falls = [_fall(scan, rho_c) for rho_c in places]
+    starts = []
+    for power in 1 / np.geomspace(0.4, 5, 12):
+        trials = [
+            np.array([rho_c, power, ratio])
+            for rho_c, fall in zip(places, falls, strict=True)
+            for ratio in ((0.0, fall) if beta is None else (beta * power,))
         ]
-    return [np.array(trial) for trial in sorted(trials, key=lambda t: _badness(scan, *t))[:6]]
+        starts.append(min(trials, key=badness))
+    return sorted(starts, key=badness)[:STARTS]
 
 
-def _descend(scan: Scan, start: Array, beta: float | None) -> tuple[Array, float, bool]:
-    """Minimise S by the simplex method, since S jumps as points change their neighbours."""
-    free = 3 if beta is None else 2
-    start = np.array([start[0], start[1], start[2] if beta is None else beta])
-    scale = np.array([np.ptp(scan.rho[scan.curves()[-1]]) / 20 or 1e-3, start[1] / 10, 0.03])
-
-    def at(offset: Array) -> Array:
-        return start + scale * np.append(offset, [0.0] * (3 - free))
-
-    options = {"initial_simplex": np.eye(free + 1, free, -1), "xatol": 2e-3, "fatol": np.inf}
-    found = minimize(
-        lambda offset: _badness(scan, *at(offset)),
-        np.zeros(free),
-        method="Nelder-Mead",
-        options=options,
-    )
-    return at(found.x), found.fun, found.success and found.fun < 1e300
-
-
-def _bracketed(scan: Scan, parameters: Array) -> bool:
-    """Whether the rescaled curves of a small and a large size swap places, beyond their errors."""
-    _, y, dy = scan.scaled(*parameters)
-    for i, small in enumerate(scan.curves()):
-        for large in scan.curves()[i + 1 :]:
-            rho = scan.rho[large]
-            other, error = (
-                np.interp(rho, scan.rho[small], v[small], np.nan, np.nan) for v in (y, dy)
-            )
-            gap = np.nan_to_num((y[large] - other) / np.hypot(dy[large], error))
-            sides = [gap[rho < parameters[0]], gap[rho > parameters[0]]]
-            if all(map(len, sides)):
-                below, above = (max(side.min(), side.max(), key=abs) for side in sides)
-                if below * above < 0 and min(abs(below), abs(above)) > 2:
-                    return True
-    return False
+def _fall(scan: Scan, rho: float) -> float:
+    """The beta / nu with which the values fall with L, were this the critical point."""
+    values = np.array([np.interp(rho, scan.rho[c], scan.value[c]) for c in scan.curves()])
+    if not values.all():
+        return 0.0
+    slope = np.polyfit(np.log(np.unique(scan.L)), np.log(np.abs(values)), 1)[0]
+    return np.clip(-slope, -master.MOST_EXPONENT, master.MOST_EXPONENT)

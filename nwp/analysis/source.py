@@ -53,7 +53,13 @@ class Cell:
     def _variable(self, name: str) -> xr.Variable:
         if name not in self.data:
             raise InputError(f"This analysis needs the variable {name!r}, which the Dataset lacks.")
-        return self.data[name].variable.transpose("sample", ...)
+        return self.data[name].variable.transpose("sample", ..., missing_dims="ignore")
+
+    def fixed(self, name: str) -> NDArray[Any]:
+        """Return a variable that depends on no sample, even if `.where` has spread it over them."""
+        if name not in self.data or "sample" not in self.data[name].dims:
+            return self._variable(name).values
+        return self._variable(name)[self.whole.argmax()].values
 
     def slabs(self, name: str) -> Iterator[NDArray[Any]]:
         """Yield a variable's values for the samples that count, a chunk at a time."""
@@ -131,4 +137,16 @@ class Source:
 def _cell(ds: xr.Dataset, index: dict[str, int]) -> Cell:
     data = ds.isel(index)
     label = {dim: data[dim].item() if dim in data.coords else None for dim in GRID}
-    return Cell(index, data, label["shape"] or "rectangle", label["L"], label["L_x"], label["rho"])
+    shape = label["shape"] or _shape_of(data, label["L"])
+    return Cell(index, data, shape, label["L"], label["L_x"], label["rho"])
+
+
+def _shape_of(data: xr.Dataset, L: Any) -> str:
+    """Tell from the samples, after `.sel(shape=..., drop=True)`."""
+    if "geometry" in data.attrs:
+        return data.attrs["geometry"].split()[0]
+    of_paths = (data[name] for name in ("length", "end_x", "left", "path") if name in data)
+    if not next(of_paths, xr.DataArray(np.nan)).count():
+        return "torus"
+    ends = data["end_x"].values if "end_x" in data else np.empty(0)
+    return "disc" if set(ends[~np.isnan(ends)].tolist()) == {L} else "rectangle"

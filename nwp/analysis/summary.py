@@ -70,7 +70,7 @@ def analyze(
             results["left_passage_by_radius"] = left_passage(trimmed(rectangles), radius=radii)
     if is_scanned(source):
         results["critical_point"] = critical_point(source, L_min=L_min)
-    verdict = [verdict_at(paths, results, cell) for cell in chosen.values()]
+    verdict = [verdict_at(paths, results, cell, L_min) for cell in chosen.values()]
     if not verdict:
         nothing = (
             "rectangles or discs, since tori have no paths"

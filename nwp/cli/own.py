@@ -117,4 +117,4 @@ def _judge(
     analysis, count = analysed(ds, None, max_paths), int(ds["length"].count())
     present(f"{name}, {count:,} curves", analysis, json, curves=count)
     if report is not None:
-        write_report(report, name, analysis, figures=figures)
+        write_report(report, name, analysis, count=f"{count:,} curves", figures=figures)

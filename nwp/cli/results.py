@@ -36,6 +36,11 @@ def _of_stores(
     return analysis, shares
 
 
+def _counts(shares: list["Share"]) -> tuple[int, int]:
+    """The samples done, and planned."""
+    return sum(sum(s.done.values()) for s in shares), sum(sum(s.planned.values()) for s in shares)
+
+
 def present(heading: str, analysis: "Analysis", json: bool, **more: Any) -> None:
     from nwp.cli.printing import show_analysis
 
@@ -63,8 +68,7 @@ def analyze(
 ) -> None:
     """Print the estimates, and whether the paths are compatible with SLE."""
     analysis, shares = _of_stores(paths, L_min, max_paths)
-    done = sum(sum(share.done.values()) for share in shares)
-    total = sum(sum(share.planned.values()) for share in shares)
+    done, total = _counts(shares)
     names = ", ".join(str(share.store.path) for share in shares)
     present(f"{names}, {done:,} of {total:,} samples", analysis, json, done=done, total=total)
 
@@ -86,6 +90,7 @@ def report(
         out,
         ", ".join(share.name for share in shares),
         analysis,
+        count="{:,} of {:,} samples".format(*_counts(shares)),
         samples=list(examples([(share.store.campaign, share.done) for share in shares])),
         provenance=[history(s.name, s.store.attrs, s.planned, s.done, s.unused) for s in shares],
         figures=figures,

@@ -1,7 +1,7 @@
 """Figures. Each function draws on the axes `ax`, or on new ones, and returns them.
 
-A figure with room for one ensemble draws the one that a verdict would use: the largest rectangle
-with enough samples. Choose another with `.sel`.
+`plot_construction` takes five, as `axes`. A figure with room for one ensemble draws the one that
+a verdict would use: the largest rectangle with enough samples. Choose another with `.sel`.
 """
 
 from typing import TYPE_CHECKING

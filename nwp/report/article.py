@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from nwp.analysis.results import record
 from nwp.errors import InputError
 from nwp.model import default_width
-from nwp.report.axes import best, canvas, drawable, log_sizes, points, title
+from nwp.report.axes import best, canvas, drawable, legend, log_sizes, points, require, title
 from nwp.report.wording import estimate
 
 
@@ -18,7 +18,8 @@ def plot_length(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     For curves of one size, it draws the number of yardsticks against their length.
     """
-    ax, series, sizes = canvas(ax), drawable(result), []
+    series, sizes = drawable(require(result, "d_f", "fractal_dimension")), []
+    ax = canvas(ax)
     has_slopes = any(entry["local_exponent"].count() > 1 for entry in series)
     inset = ax.inset_axes((0.64, 0.14, 0.33, 0.3)) if has_slopes else None
     for number, entry in enumerate(series):
@@ -43,14 +44,21 @@ def plot_length(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         inset.set_ylabel("local exponent", fontsize=8, labelpad=1)
         inset.tick_params(labelsize=7)
     ax.set_yscale("log")
+    if inset is not None and len(series) > 1:  # the inset needs the corner to itself
+        low, high = ax.get_ylim()
+        ax.set_ylim(low * (low / high) ** 0.5, high)
     log_sizes(ax, sizes)
-    ax.legend(fontsize=8, loc="upper left" if has_slopes else "best")
+    legend(ax, loc="upper left" if has_slopes else "best")
     return ax
+
+
+def _passages(result: xr.Dataset) -> list[xr.Dataset]:
+    return drawable(require(result, "deviation", "left_passage"))
 
 
 def plot_left_passage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Figure 5: p(phi) against Schramm's formula, with the residuals."""
-    ax, entry = canvas(ax), best(drawable(result))
+    entry, ax = best(_passages(result)), canvas(ax)
     phi = entry["phi"].values
     points(ax, phi, entry, "p", ms=2.5, label="measured")
     text = f"Schramm, κ* = {estimate(record(entry), 'kappa')}"
@@ -68,7 +76,7 @@ def plot_left_passage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def plot_deviation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Figure 7: the squared deviation f(kappa), with its error."""
-    ax, entry = canvas(ax), best(drawable(result))
+    entry, ax = best(_passages(result)), canvas(ax)
     kappa, overlap = entry["kappa"].item(), entry["kappa_overlap_error"].item()
     near = entry.isel(trial_kappa=abs(entry["trial_kappa"] - kappa) <= max(0.4, 2 * overlap))
     x, f, df = (near[name].values for name in ("trial_kappa", "deviation", "deviation_error"))
@@ -90,7 +98,7 @@ def plot_deviation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def kappa_series(result: xr.Dataset, against: str) -> dict[str, list[dict[str, Any]]]:
     """Group the estimates that figure 8 draws into those that differ only along one dimension."""
     groups: dict[str, list[dict[str, Any]]] = {}
-    for entry in drawable(result):
+    for entry in _passages(result):
         row = record(entry)
         if (
             against == "L"
@@ -105,20 +113,23 @@ def kappa_series(result: xr.Dataset, against: str) -> dict[str, list[dict[str, A
 
 def plot_kappa_against(result: xr.Dataset, against: str = "L", ax: Axes | None = None) -> Axes:
     """Figure 8: kappa* against "L" (for each shape, at its default L_x), "L_x" or "radius"."""
-    if against not in ("L", "L_x", "radius") or against not in result.coords:
+    coords = require(result, "deviation", "left_passage").coords
+    if against not in ("L", "L_x", "radius") or against not in coords:
         raise InputError(
             f"against must be 'L', 'L_x' or 'radius', and in the result; not {against!r}."
         )
+    if not (series := kappa_series(result, against)):
+        lack = "has the default L_x" if against == "L" else "differs from another in L_x alone"
+        raise InputError(f"There is nothing to draw: no ensemble {lack}.")
     ax, sizes = canvas(ax), []
-    for number, (name, rows) in enumerate(kappa_series(result, against).items()):
+    for number, (name, rows) in enumerate(series.items()):
         x = [row[against] for row in rows]
         data = xr.Dataset(
             {key: ("x", [row[key] for row in rows]) for key in ("kappa", "kappa_error")}
         )
         points(ax, x, data, "kappa", number, ls="-" if len(x) > 1 else "", label=name)
         sizes += x
-    if sizes:
-        log_sizes(ax, sizes)
-        ax.legend(fontsize=8)
+    log_sizes(ax, sizes)
+    legend(ax)
     ax.set(xlabel={"L_x": "$L_x$", "radius": "R"}.get(against, against), ylabel="κ*")
     return ax

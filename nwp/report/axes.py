@@ -21,6 +21,19 @@ def canvas(ax: Axes | None, size: tuple[float, float] = (5.4, 4.0)) -> Axes:
     return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
 
 
+def require(result: Any, variable: str, analysis: str) -> xr.Dataset:
+    if not isinstance(result, xr.Dataset) or variable not in result:
+        raise InputError(f"This figure draws the result of nwp.analysis.{analysis}.")
+    return result
+
+
+def legend(ax: Axes, **place: Any) -> None:
+    """A long legend goes below the axes, where it hides nothing."""
+    if len(ax.get_legend_handles_labels()[1]) > 4:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2, "fontsize": 7}
+    ax.legend(**{"fontsize": 8} | place)
+
+
 def drawable(result: xr.Dataset, name: str = "kappa") -> list[xr.Dataset]:
     """The result's ensembles, or series, that have the estimate."""
     found = [entry for entry in entries(result) if entry[name].notnull().any()]
@@ -40,7 +53,8 @@ def best(found: Sequence[xr.Dataset]) -> xr.Dataset:
 
 
 def title(entry: xr.Dataset) -> str:
-    return label(record(entry)).replace("rho", "ρ").replace("L_x", "$L_x$")
+    radius = f" R={entry['radius'].item()}" if "radius" in entry.coords else ""
+    return label(record(entry)).replace("rho", "ρ").replace("L_x", "$L_x$") + radius
 
 
 def points(ax: Axes, x: Any, entry: xr.Dataset, name: str, number: int = 0, **style: Any) -> None:

@@ -8,13 +8,16 @@ from matplotlib.axes import Axes
 
 from nwp.analysis.results import record
 from nwp.analysis.verdict import TESTS
-from nwp.report.axes import best, canvas, drawable, log_sizes, points, title
+from nwp.errors import InputError
+from nwp.report.axes import best, canvas, drawable, legend, log_sizes, points, require, title
 from nwp.report.tables import at_rho
 from nwp.report.wording import estimate
 
 
 def plot_estimates(verdict: dict[str, Any], ax: Axes | None = None) -> Axes:
     """All estimates of kappa on one axis, from one record of `Analysis.verdict`."""
+    if not isinstance(verdict, dict) or not verdict.get("estimates"):
+        raise InputError("This figure draws a record with estimates, as `analyze(ds).verdict[0]`.")
     ax, found = canvas(ax), verdict["estimates"]
     kappa, error, allowance = (
         np.array([e[key] for e in found]) for key in ("kappa", "kappa_error", "allowance")
@@ -40,8 +43,9 @@ def plot_estimates(verdict: dict[str, Any], ax: Axes | None = None) -> Axes:
 
 def plot_winding_angle(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The variance of the winding angle against ln L."""
+    series = drawable(require(result, "variance", "winding_angle"))
     ax, sizes = canvas(ax), []
-    for number, entry in enumerate(drawable(result)):
+    for number, entry in enumerate(series):
         text = f"{title(entry)}: κ = {estimate(record(entry), 'kappa')}"
         points(ax, entry["L"], entry, "variance", number, label=text)
         x = entry["L"].values[entry["variance"].notnull().values]
@@ -54,13 +58,14 @@ def plot_winding_angle(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         sizes += x.tolist()
     log_sizes(ax, sizes)
     ax.set(xlabel="L", ylabel="variance of the winding angle")
-    ax.legend(fontsize=8)
+    legend(ax)
     return ax
 
 
 def plot_end_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The distribution function of the end points, against dipolar SLE."""
-    ax, entry = canvas(ax), best(drawable(result, "expected"))
+    entry = best(drawable(require(result, "expected", "end_point"), "expected"))
+    ax = canvas(ax)
     row = record(entry)
     points(ax, entry["edge"], entry, "observed", label="measured")
     text = f"dipolar SLE, κ = {estimate(row, 'kappa')}\nχ²/dof = {row['reduced_chi2']:.1f}"
@@ -72,7 +77,7 @@ def plot_end_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def plot_driving_function(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The variance of the driving function against Loewner time."""
-    ax, entry = canvas(ax), best(drawable(result))
+    entry, ax = best(drawable(require(result, "t", "driving_function"))), canvas(ax)
     row, t = record(entry), entry["t"].values
     points(ax, t, entry, "variance", label=f"{row['samples']:,} curves")
     ax.plot(

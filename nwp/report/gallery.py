@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from nwp.analysis import Analysis
-from nwp.analysis.results import entries
+from nwp.analysis.results import entries, record
 from nwp.report import article, beyond, lattice, threshold
 from nwp.report.axes import best
 from nwp.report.construction import plot_construction
@@ -68,7 +68,7 @@ def graphs(analysis: Analysis) -> Iterator[Exhibit]:
     if (scan := analysis.results.get("critical_point")) is not None:
         if scan["probability"].count():
             numbers = _frame([scan], "probability probability_error")
-            caption = "The winding probabilities of different sizes cross at the critical point."
+            caption = "The chance of a winding loop. Sizes cross where there is a critical point."
             yield Exhibit("crossing", caption, partial(threshold.plot_crossing, scan), numbers)
         if scan["converged"]:
             numbers = _frame([scan], "scaled_value scaled_value_error scaled_rho")
@@ -150,11 +150,13 @@ _BY_ENSEMBLE: tuple[tuple[str, str, Callable[..., Any], str, str], ...] = (
 
 
 def _by_ensemble(analysis: Analysis) -> Iterator[Exhibit]:
-    """One figure for each shape, of its best ensemble."""
+    """One figure for each shape, of its best ensemble at the critical point, if any is."""
+    off = [verdict["rho"] for verdict in analysis.verdict if verdict["off_critical"]]
     for name, test, plot, variables, caption in _BY_ENSEMBLE:
         known = [e for e in _known(analysis, test) if e[variables.split()[0]].count()]
         for shape in sorted({entry["shape"].item() for entry in known}, reverse=True):
-            entry = best([entry for entry in known if entry["shape"] == shape])
+            found = [entry for entry in known if entry["shape"] == shape]
+            entry = best([e for e in found if record(e).get("rho") not in off] or found)
             yield Exhibit(
                 f"{name}-{shape}", caption, partial(plot, entry), _frame([entry], variables)
             )

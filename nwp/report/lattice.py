@@ -94,9 +94,10 @@ def plot_sample(sample: Sample, ax: Axes | None = None, *, checkpoints: bool = T
         pad += rows / 100
     ax.set(xlim=(-pad, sample.L_x - 1 + pad), ylim=(-pad, rows - 1 + pad), xticks=[], yticks=[])
     ax.set_aspect("equal")
-    ax.set_title(
-        f"{sample.shape}, L = {sample.L}, ρ = {sample.rho:g}, sample {sample.sample}", fontsize=10
-    )
+    size = f"L = {sample.L}" if sample.shape == "disc" else f"{sample.L} × {sample.L_x}"
+    disorder = sample.distribution if sample.sigma is None else f"σ = {sample.sigma:g}"
+    text = f"{sample.shape} {size}, ρ = {sample.rho:g}, {disorder}, sample {sample.sample}"
+    ax.set_title(text, fontsize=9)
     return ax
 
 
@@ -112,7 +113,7 @@ def plot_half_plane(sample: Sample, ax: Axes | None = None) -> Axes:
     places, left = _checkpoints(sample)
     _mark(ax, cayley(places - r * (1 + 1j), r), left, 2 + 2 * width)
     ax.set(xlim=(-2, 2), ylim=(0, 3), aspect="equal", xlabel="Re g(z)", ylabel="Im g(z)")
-    ax.set_title("its image in the half plane", fontsize=10)
+    ax.set_title("its image in the half plane", fontsize=9)
     return ax
 
 

@@ -40,10 +40,22 @@ def _rendered(exhibit: gallery.Exhibit, folder: Path | None) -> dict[str, Any]:
     return vars(exhibit) | {"image": base64.b64encode(image.getvalue()).decode()}
 
 
+def _scan_alone(document: dict[str, Any]) -> str:
+    """What a store of tori alone has to say, in place of a verdict on paths."""
+    if document["left_passage"] or "critical_point" not in document:
+        return ""
+    (scan,) = document["critical_point"]
+    if not scan["converged"]:
+        return f"None was found: {scan['note']}."
+    found = ", ".join(f"{name} = {wording.estimate(scan, name)}" for name in ("rho_c", "nu"))
+    return f"{found}{'; but ' * bool(scan['note'])}{scan['note']}."
+
+
 def page(
     name: str,
     analysis: Analysis,
     *,
+    count: str,
     samples: Sequence[Sequence[Sample]] = (),
     provenance: Sequence[History] = (),
     figures: Path | None = None,
@@ -59,6 +71,8 @@ def page(
     environment.filters["symbols"] = _symbols
     return environment.get_template("page.html").render(
         name=name,
+        count=count,
+        scan=_scan_alone(document),
         origin=wording.origin(document),
         verdicts=[(v, tables.at_rho(v), tables.estimates(v)) for v in analysis.verdict],
         comparison=published.comparison(document),

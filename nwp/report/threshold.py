@@ -1,19 +1,26 @@
 """Graphs of the critical point."""
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from nwp.analysis.results import record
 from nwp.errors import InputError
-from nwp.report.axes import canvas, points
+from nwp.report.axes import canvas, points, require
 from nwp.report.wording import estimate
+
+
+def _by_size(result: xr.Dataset) -> list[tuple[float, xr.Dataset]]:
+    sizes = [result.sel(L=L) for L in result["L"]] if "L" in result.dims else [result]
+    return [(size["L"].item(), size) for size in sizes]
 
 
 def plot_crossing(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The winding probability against rho, from `critical_point`."""
+    require(result, "probability", "critical_point")
     ax = canvas(ax)
-    for number, L in enumerate(result["L"].values):
-        points(ax, result["rho"], result.sel(L=L), "probability", number, ls="-", label=f"L = {L}")
+    for number, (L, size) in enumerate(_by_size(result)):
+        points(ax, result["rho"], size, "probability", number, ls="-", label=f"L = {L}")
     if result["converged"]:
         text = f"$ρ_c$ = {estimate(record(result), 'rho_c')}"
         ax.axvline(result["rho_c"].item(), color="0.4", lw=1, ls="--", label=text)
@@ -24,14 +31,17 @@ def plot_crossing(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_collapse(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The rescaled data, from `critical_point` or `collapse`."""
+    """The rescaled data, from `critical_point` or `collapse`. Dotted lines mark a window."""
+    require(result, "scaled_value", "critical_point or collapse")
     if not result["converged"]:
         raise InputError(f"There is no collapse to draw: {result['note'].item()}.")
     ax, row = canvas(ax), record(result)
-    for number, L in enumerate(result["L"].values):
-        size = result.sel(L=L)
+    for number, (L, size) in enumerate(_by_size(result)):
         if size["scaled_value"].count():
             points(ax, size["scaled_rho"], size, "scaled_value", number, label=f"L = {L:g}")
+    for edge in (row["window_low"], row["window_high"]):
+        if np.isfinite(edge):
+            ax.axvline(edge, color="0.4", lw=1, ls=":")
     ax.set_xlabel("$(ρ - ρ_c)\\,L^{1/ν}$")
     ax.set_ylabel("probability of a winding loop" if "probability" in result else "$y\\,L^{β/ν}$")
     ax.set_title(

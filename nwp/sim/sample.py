@@ -28,6 +28,8 @@ class Sample:
     L_x: int
     rho: float
     sample: int
+    distribution: str
+    sigma: float | None
     bonds: NDArray[np.int32]
     weights: NDArray[np.float64]
     energy: float
@@ -55,6 +57,7 @@ def in_full(seed: int, disorder: Disorder, ensemble: Ensemble, sample: int) -> S
     return Sample(
         **vars(ensemble),
         sample=sample,
+        **vars(disorder),
         bonds=places[grid.ends],
         weights=weights,
         energy=sampler.measure(strands)["energy"],

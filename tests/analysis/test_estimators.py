@@ -1,3 +1,5 @@
+from functools import partial
+
 import dask
 import numpy as np
 import pytest
@@ -173,3 +175,26 @@ def test_a_lazy_store_is_read_one_chunk_at_a_time(folder):
     assert max(sizes) == 1
     for estimator, result in zip(ESTIMATORS, results, strict=True):
         xr.testing.assert_identical(result, estimator(lazy.compute()))
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "disc", "torus"])
+def test_the_shape_is_known_without_its_label(shape):
+    ds = nwp.simulate([6, 8], [0.3, 0.4], 30, shape=["rectangle", "disc", "torus"])
+    kept, dropped = (nwp.analysis.analyze(ds.sel(shape=shape, drop=d)) for d in (False, True))
+    assert kept.results.keys() == dropped.results.keys()
+    for name, result in kept.results.items():
+        xr.testing.assert_equal(result.drop_vars("shape", errors="ignore"), dropped.results[name])
+
+
+@pytest.mark.parametrize(
+    "make", [partial(nwp.simulate, 8, 0.34), partial(nwp.control, "lerw", L=32)]
+)
+def test_samples_masked_with_where_are_left_out(make):
+    ds = make(samples=60)
+    masked, selected = ds.where(ds["sample"] >= 20), ds.isel(sample=slice(20, None))
+    for test in (
+        left_passage,
+        fractal_dimension,
+        driving_function,
+    ):
+        xr.testing.assert_equal(test(masked), test(selected))

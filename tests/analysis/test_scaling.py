@@ -7,28 +7,38 @@ import nwp
 from nwp.analysis import collapse, critical_point
 
 
-def scan(rho_c=0.43, nu=1.3, beta=0.0, span=(0.36, 0.5), noise=0.003):
+def step(x):
+    return 1.2 + np.tanh(x)
+
+
+def peak(x):
+    return 1 / (1 + (x - 0.5) ** 2 / 4)  # wide enough for the straight lines of S
+
+
+def scan(rho_c=0.43, nu=1.3, beta=0.0, span=(0.36, 0.5), noise=0.003, curve=step, seed=0):
     L = xr.DataArray(sizes := [16, 32, 64, 128], {"L": sizes})
     rho = xr.DataArray(values := np.linspace(*span, 29), {"rho": values})
     factor = L ** (-beta / nu)
-    exact = factor * (1.2 + np.tanh(L ** (1 / nu) * (rho - rho_c)))
+    exact = factor * curve(L ** (1 / nu) * (rho - rho_c))
     error = noise * factor * xr.ones_like(exact)
-    value = exact + error * np.random.default_rng(0).normal(size=exact.shape)
+    value = exact + error * np.random.default_rng(seed).normal(size=exact.shape)
     value[0, 3:6] = np.nan
     return value, error
 
 
+@pytest.mark.parametrize("curve", [step, peak, np.tanh])
 @pytest.mark.parametrize(
     ("beta", "options"),
     [
         (0, {"beta": 0}),
         (0.14, {}),
-        (0.6, {"window": (-1.5, 1)}),
+        (0.6, {"window": np.array([-1.5, 1])}),
+        (-1.75, {}),
         (0.3, {"guess": (0.44, 1.1, 0.2)}),
     ],
 )
-def test_known_exponents(beta, options):
-    value, error = scan(beta=beta)
+def test_known_exponents(curve, beta, options):
+    value, error = scan(beta=beta, curve=curve)
     result = collapse(value.T, error.isel(rho=slice(None, None, -1)), **options)
     for name, truth in {"rho_c": 0.43, "nu": 1.3, "beta": beta}.items():
         assert abs(result[name] - truth) <= 4 * result[f"{name}_error"]
@@ -37,12 +47,27 @@ def test_known_exponents(beta, options):
 
 
 @pytest.mark.parametrize("beta", [0, None])
-@pytest.mark.parametrize("data", [{"span": (0.36, 0.41)}, {"nu": 1e6}])
+@pytest.mark.parametrize("data", [{"span": (0.36, 0.41)}, {"span": (0.5, 0.6)}, {"nu": 1e6}])
 def test_no_transition_in_the_data(data, beta):
     with pytest.warns(UserWarning, match="do not bracket|not converged"):
         result = collapse(*scan(**data), beta=beta)
     assert not result.converged
     assert np.isnan(result.rho_c)
+
+
+@pytest.mark.parametrize("beta", [0, None])
+def test_noise_has_no_transition(beta):
+    for seed in range(15):
+        with pytest.warns(UserWarning, match="do not bracket"):
+            collapse(*scan(curve=xr.ones_like, seed=seed), beta=beta)
+
+
+def test_corrections_to_scaling_give_an_estimate_and_a_warning():
+    value, error = scan()
+    with pytest.warns(UserWarning, match="poor"):
+        result = collapse(value + 30 * (value.rho - 0.4) ** 2, error, beta=0)
+    assert result.converged
+    assert result.reduced_chi2 > 2
 
 
 def test_a_window_without_data_does_not_converge():
@@ -56,6 +81,11 @@ def test_bad_arguments():
         collapse(value, 0 * error)
     with pytest.raises(ValueError, match="dimensions L and rho"):
         collapse(value.values, error)
+    for name, given in [("window", 1), ("window", (2, 1)), ("guess", (0.4, None)), ("beta", "0")]:
+        with pytest.raises(nwp.NwpError, match=f"{name} must be"):
+            collapse(value, error, **{name: given})
+    with pytest.warns(UserWarning, match="another beta"):
+        collapse(value, error, beta=2)
     with pytest.warns(UserWarning, match="2 sizes"):
         collapse(value[:1], error[:1])
     with pytest.raises(ValueError, match="tori"):

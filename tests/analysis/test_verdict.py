@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import nwp
 from nwp.analysis import analyze, left_passage
+from nwp.analysis.criticality import caution, far_from, measured
 from nwp.analysis.verdict import Kappa, compare, decide
 
 
@@ -27,6 +29,7 @@ def test_critical_paths_are_incompatible(critical):
     [
         ({"sample": slice(40)}, "100 samples"),
         ({"L": [2]}, "3 sizes"),
+        ({"L": [1]}, "has [16]"),
         ({"sample": slice(0)}, "none yet"),
     ],
 )
@@ -47,17 +50,33 @@ def test_results_leave_out_the_labels_that_have_no_paths():
     assert results["left_passage"].kappa.sel(place) == left_passage(ds.sel(place)).kappa
 
 
-def test_the_articles_stated_width_is_off_critical():
-    found = verdict(nwp.simulate(8, 0.3413, 20, sigma=1))
+@pytest.mark.parametrize("sigma", [1, 0.5**0.5, 0.55])
+def test_the_articles_rho_with_a_wider_gaussian_is_off_critical(sigma):
+    found = verdict(nwp.simulate(8, 0.3413, 20, sigma=sigma, shape="disc"))
     assert (found["result"], found["off_critical"]) == ("undecided", True)
     assert "sigma = 0.5" in found["reason"]
 
 
-@pytest.mark.parametrize(("L", "rho"), [([16, 32], 0.15), ([16, 32], 0.45), (32, 0.1), (32, 0.45)])
+@pytest.mark.parametrize(("L", "rho"), [([16, 32], 0.1), ([16, 32], 0.4), (32, 0.05), (32, 0.4)])
 def test_paths_show_it_for_a_disorder_never_scanned(L, rho):
-    found = verdict(nwp.simulate(L, rho, 400, sigma=0.7))
+    found = verdict(nwp.simulate(L, rho, 400, sigma=1.1))
     assert found["off_critical"]
     assert "the paths'" in found["reason"]
+
+
+def test_a_verdict_says_when_the_critical_point_is_unknown(critical):
+    assert "holds only" not in verdict(critical)["reason"]
+    assert "for this disorder is unknown" in verdict(critical.assign_attrs(sigma=0.49))["reason"]
+
+
+def test_a_stores_own_scan_serves_only_disorder_that_was_never_scanned():
+    numbers = {"rho_c": 0.2, "rho_c_error": 0.001, "crossing": ("L", [np.nan, 0.19, 0.204])}
+    scan = xr.Dataset(numbers | {"converged": True})
+    assert measured({"sigma": 0.5}, scan) == measured({"sigma": 0.5}, None)
+    own = measured({"sigma": 2.0}, scan)
+    assert own == pytest.approx((0.2, 0.007))
+    assert [bool(far_from(own, rho, 32)) for rho in (0.215, 0.22)] == [False, True]
+    assert "known only to 0.007" in caution(own, 1024)
 
 
 def estimate(test, kappa, noise, allowance=0.15):

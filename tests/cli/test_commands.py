@@ -114,6 +114,14 @@ def test_stores_that_cannot_be_read_together(folder):
     assert "a.zarr or c.zarr is damaged" in command("report", "a.zarr", "c.zarr", status=1).stderr
 
 
+def test_the_report_of_a_scan_opens_with_the_critical_point(folder):
+    make(folder / "s.zarr", "[[ensemble]]" + STUDY.split("[[ensemble]]")[-1], filled=True)
+    command("report")
+    top = (folder / "report.html").read_text().split("<h2>Estimates")[0]
+    assert "10,000 of 10,000 samples" in top
+    assert f"ρ<sub>c</sub> = {document('analyze')['critical_point'][0]['rho_c']:.2f}"[:-1] in top
+
+
 def test_an_empty_store(folder):
     make(folder / "s.zarr")
     assert document("analyze")["verdict"][0]["result"] == "undecided"

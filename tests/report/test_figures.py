@@ -4,6 +4,7 @@ from matplotlib import pyplot as plt
 
 import nwp
 from nwp import analysis, report
+from nwp.report.gallery import graphs
 from nwp.report.wording import with_error
 
 
@@ -64,6 +65,27 @@ def test_a_figure_shows_the_ensemble_behind_the_verdict():
     passage = unfinished.results["left_passage"]
     assert "L=8 " in report.plot_left_passage(passage).get_title()
     assert "L=12 " in report.plot_left_passage(passage.sel(L=12)).get_title()
+
+
+def test_the_report_draws_the_critical_ensemble():
+    found = analysis.analyze(nwp.simulate(8, [0.2, 0.3413, 0.5], 30))
+    drawn = {e.name: e.numbers for e in graphs(found)}
+    assert set(drawn["left-passage-rectangle"].rho) == {0.3413}
+
+
+def test_each_radius_is_named():
+    passage = analysis.left_passage(nwp.simulate([6, 8], 0.34, 30), radius=[2, 3])
+    assert report.plot_left_passage(passage.sel(radius=3)).get_title().endswith("R=3")
+    assert len(report.plot_kappa_against(passage, "L").get_legend().get_texts()) == 2
+
+
+def test_a_figure_refuses_what_it_cannot_draw():
+    ds = nwp.simulate(6, 0.34, 30)
+    for name in set(report.__all__) - {"plot_construction", "plot_sample", "plot_half_plane"}:
+        with pytest.raises(nwp.NwpError, match="This figure draws"):
+            getattr(report, name)(ds)
+    with pytest.raises(nwp.NwpError, match="nothing to draw"):
+        report.plot_kappa_against(analysis.left_passage(ds), "L_x")
 
 
 def test_the_construction_shows_the_oracles_graphs():

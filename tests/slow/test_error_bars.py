@@ -5,6 +5,7 @@ import pytest
 
 import nwp
 from nwp import analysis
+from tests.analysis.test_scaling import peak, scan, step
 
 pytestmark = pytest.mark.slow
 RUNS = 300  # the scatter is then known to 4%
@@ -40,3 +41,11 @@ def test_the_critical_point():
     rho = np.linspace(0.28, 0.4, 5)
     scans = (nwp.simulate([6, 12, 24], rho, 400, shape="torus", seed=seed) for seed in range(RUNS))
     compare("rho_c", list(map(analysis.critical_point, scans)))
+
+
+@pytest.mark.parametrize("curve", [step, peak])
+def test_a_collapse_with_all_exponents_free(curve):
+    scans = (scan(beta=0.14, noise=0.01, curve=curve, seed=seed) for seed in range(RUNS))
+    results = [analysis.collapse(*data) for data in scans]
+    for name in ("rho_c", "nu", "beta"):
+        compare(name, results)
