@@ -117,5 +117,6 @@ def evidence(fit: Fit, beta: float | None) -> float:
         start = [fit.parameters[2] + 1]
         ratio = leastsq(residuals, start, full_output=True, epsfcn=1e-12)[0][0] - 1
     chi2 = _chi2(scan, fit.parameters, fit.coefficients)
-    without = _chi2(scan, flat(ratio), max(fit.coefficients, _best_spline(scan, flat(ratio))[1]))
-    return (without - chi2) / max(1, chi2 / len(scan.L))
+    coefficients = _best_spline(scan, flat(ratio))[1]
+    gain = _chi2(scan, flat(ratio), coefficients) - chi2
+    return gain / max(1, chi2 / len(scan.L)) - 2 * (fit.coefficients - coefficients)

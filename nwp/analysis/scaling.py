@@ -196,8 +196,11 @@ def _starts(scan: Scan, beta: float | None) -> list[Array]:
 
 def _fall(scan: Scan, rho: float) -> float:
     """The beta / nu with which the values fall with L, were this the critical point."""
-    values = np.array([np.interp(rho, scan.rho[c], scan.value[c]) for c in scan.curves()])
-    if not values.all():
+    values, errors = (
+        np.array([np.interp(rho, scan.rho[c], column[c]) for c in scan.curves()])
+        for column in (scan.value, scan.error)
+    )
+    if (np.abs(values) < 3 * errors).any():  # a wild power would hide any misfit in the errors
         return 0.0
     slope = np.polyfit(np.log(np.unique(scan.L)), np.log(np.abs(values)), 1)[0]
     return np.clip(-slope, -master.MOST_EXPONENT, master.MOST_EXPONENT)

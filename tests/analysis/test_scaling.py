@@ -62,6 +62,12 @@ def test_noise_has_no_transition(beta):
             collapse(*scan(curve=xr.ones_like, seed=seed), beta=beta)
 
 
+def test_a_tail_that_is_lost_in_the_errors_does_not_mislead_the_start():
+    falling = {"beta": -1, "curve": lambda x: special.expit(-3 * x), "span": (0.3, 0.75)}
+    result = collapse(scan(**falling, noise=0)[0], scan(**falling)[1])
+    assert abs(result.beta + 1) < 4 * result.beta_error < 0.1
+
+
 def test_corrections_to_scaling_give_an_estimate_and_a_warning():
     value, error = scan()
     with pytest.warns(UserWarning, match="poor"):
