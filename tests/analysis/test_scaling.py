@@ -63,8 +63,10 @@ def test_noise_has_no_transition(beta):
 
 
 def test_a_tail_that_is_lost_in_the_errors_does_not_mislead_the_start():
-    falling = {"beta": -1, "curve": lambda x: special.expit(-3 * x), "span": (0.3, 0.75)}
-    result = collapse(scan(**falling, noise=0)[0], scan(**falling)[1])
+    L = xr.DataArray(sizes := [8, 16, 32, 64], {"L": sizes})
+    rho = xr.DataArray(values := np.linspace(0.2, 0.9, 41), {"rho": values})
+    value = L * special.expit(-3 * L * (rho - 0.5))
+    result = collapse(value, 0.003 * L * xr.ones_like(value))
     assert abs(result.beta + 1) < 4 * result.beta_error < 0.1
 
 
