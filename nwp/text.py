@@ -16,8 +16,11 @@ _MARKS = (
 _NOT_TEXT = {b"PK\x03\x04": "a workbook or zip archive", b"\x1f\x8b": "compressed with gzip"}
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending as a newline."""
+def read_text(path: Path, limit: int) -> tuple[str, str]:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending as a newline.
+
+    Return the text and the name of its codec.
+    """
     too_large = InputError(f"{path} is too large: the limit is {limit // 2**20} MiB.")
     try:
         if path.stat().st_size > limit:
@@ -42,7 +45,8 @@ def read_text(path: Path, limit: int) -> str:
                 ) from None
             continue
         if "\0" not in text:
-            return re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "")).removesuffix("\x1a")
+            text = re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", ""))
+            return text.removesuffix("\x1a"), encoding
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 

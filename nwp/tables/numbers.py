@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 
 from nwp.errors import InputError
 
@@ -13,13 +14,15 @@ _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a decimal, or a thousand?
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞)", re.IGNORECASE)
 
+Place = Callable[[int], tuple[int, str]]  # a cell's line and column
+
 
 def looks_numeric(cell: str) -> bool:
     cell = cell.translate(_SIGNS)
     return any(form.fullmatch(cell) for form in (_PLAIN, _GROUPED, _NOT_FINITE))
 
 
-def parse(cells: list[str], lines: list[int], what: str) -> list[float]:
+def parse(cells: list[str], place: Place) -> list[float]:
     """Read cells that share one decimal mark. Whole numbers stay integers."""
     joined = "\n".join(cells)
     if not re.search(r"[^0-9eE+.\n-]", joined):  # the usual case, and the fast one
@@ -30,32 +33,34 @@ def parse(cells: list[str], lines: list[int], what: str) -> list[float]:
         except (ValueError, OverflowError):
             pass
     cells = [cell.translate(_SIGNS) for cell in cells]
-    mark = _decimal_mark(cells, lines, what)
-    return [
-        _number(cell, mark, f"line {line}: {what}") for cell, line in zip(cells, lines, strict=True)
-    ]
+    mark = _decimal_mark(cells, place)
+    return [_number(cell, mark, _named(place(i))) for i, cell in enumerate(cells)]
 
 
-def _decimal_mark(cells: list[str], lines: list[int], what: str) -> str:
+def _named(place: tuple[int, str]) -> str:
+    return f"line {place[0]}: {place[1]}"
+
+
+def _decimal_mark(cells: list[str], place: Place) -> str:
     """Decide between point and comma from the cells that can be read only one way."""
-    seen: dict[str, tuple[int, str]] = {}
+    seen: dict[str, tuple[tuple[int, str], str]] = {}
     doubt = None
-    for cell, line in zip(cells, lines, strict=True):
+    for i, cell in enumerate(cells):
         if _DOUBTFUL.fullmatch(cell):
-            doubt = doubt or ((line, cell) if "," in cell else None)
+            doubt = doubt or ((place(i), cell) if "," in cell else None)
         elif grouped := _GROUPED.fullmatch(cell):
             if mark := (grouped["tail"] or {".": ",", ",": "."}.get(grouped["mark"], ""))[:1]:
-                seen.setdefault(mark, (line, cell))
+                seen.setdefault(mark, (place(i), cell))
         elif _PLAIN.fullmatch(cell) and (found := re.search("[.,]", cell)):
-            seen.setdefault(found[0], (line, cell))
+            seen.setdefault(found[0], (place(i), cell))
     if len(seen) == 2:
         (a, first), (b, second) = sorted(seen.values())
         raise InputError(
-            f"line {b}: {what} {second!r} has another decimal mark than {first!r} in line {a}."
+            f"{_named(b)} {second!r} has another decimal mark than {first!r} in line {a[0]}."
         )
     if doubt and not seen:
         raise InputError(
-            f"line {doubt[0]}: {what} {doubt[1]!r} is ambiguous: the comma may mark decimals or "
+            f"{_named(doubt[0])} {doubt[1]!r} is ambiguous: the comma may mark decimals or "
             "thousands. Write a decimal point, or no comma."
         )
     return next(iter(seen), ".")

@@ -41,7 +41,8 @@ class Table:
     def numbers(self, *names: str) -> list[float]:
         """Return these columns one after another. Together they decide the decimal mark."""
         cells = [cell for name in names for cell in self.columns[name]]
-        return parse(cells, self.lines * len(names), " or ".join(names))
+        count = len(self.lines)
+        return parse(cells, lambda i: (self.lines[i % count], names[i // count]))
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,12 @@ class _Layout:
 @contextmanager
 def reading(path: Path, names: Names) -> Iterator[Table]:
     """Read a table. Errors, also those of the caller's own checks, gain the file's name."""
-    lines = read_text(path, MAX_BYTES).split("\n")
+    text, encoding = read_text(path, MAX_BYTES)
     try:
-        yield _table(lines, names)
+        table = _table(text.split("\n"), names)
+        if encoding == "cp1252":  # no file says which code page it is in
+            table.notes.append("The file is taken as Windows-1252. If it is not, save it as UTF-8.")
+        yield table
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -26,7 +26,9 @@ def edges(folder, text, encoding="utf-8"):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_endings(folder, encoding, ending):
-    assert edges(folder, CSV.replace("\n", ending), encoding) == (EXPECTED, [])
+    found, notes = edges(folder, CSV.replace("\n", ending), encoding)
+    assert found == EXPECTED
+    assert ["Windows-1252" in note for note in notes] == [True] * (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("separator", [",", ", ", ";", "\t", " ", "   "])
@@ -141,3 +143,9 @@ def test_curves_as_numpy_saves_them(folder):
     (folder / "c.txt").write_text(text.getvalue() + "5 1.000000000000000000e+00 5\n")
     with pytest.raises(NwpError, match=r"line 7: .* given twice"):
         read_curves(folder / "c.txt")
+
+
+def test_a_bad_coordinate_is_named(folder):
+    (folder / "c.csv").write_text("curve,x,y\na,0,0\na,1,one\n")
+    with pytest.raises(NwpError, match="line 3: y 'one' is not a number"):
+        read_curves(folder / "c.csv")
