@@ -46,7 +46,7 @@ save("study")
 report.plot_estimates(study.verdict[0])
 save("estimates")
 
-scan, axes = analysis.critical_point(opened("threshold"), L_min=32), panels(1, 2, (11, 4))
+scan, axes = analysis.critical_point(opened("threshold")), panels(1, 2, (11, 4))
 report.plot_crossing(scan, axes[0])
 report.plot_collapse(scan, axes[1])
 save("threshold")

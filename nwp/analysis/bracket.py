@@ -41,7 +41,7 @@ def _sizes_meet(scan: Scan, parameters: Array) -> bool:
             for values in (y, dy)
         )
         gap = np.abs(a - b)
-        apart = rho[gap > 2 * gap[-1] + 2 * np.hypot(*errors)]
+        apart = rho[gap > 2 * np.maximum(gap[-1], np.hypot(*errors))]
         if (apart < rho_c).any() and (apart > rho_c).any():
             return True
     return False
