@@ -16,7 +16,7 @@ def transition(scan: Scan, fits: list[master.Fit], beta: float | None) -> master
     if not meeting:
         return None
     best = min(meeting, key=lambda fit: fit.cost)
-    if any(_beats(scan, fit, best) for fit in fits) or master.evidence(best, beta) < EVIDENCE:
+    if any(_beats(scan, fit, best) for fit in fits) or master.gain(best, beta) < EVIDENCE:
         return None
     return best
 

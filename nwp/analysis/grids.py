@@ -20,8 +20,9 @@ def trimmed(source: Source) -> Source:
     """Drop the labels that no ensemble has: results fill the whole grid, however empty it is."""
     dims = [dim for dim in GRID if dim in source.ds.dims]
     used = {dim: sorted({cell.index[dim] for cell in source.cells}) for dim in dims}
-    checkpoints = range(source.ds.sizes.get("checkpoint", 0))
-    labels = source.ds.drop_vars(list(source.ds.data_vars)).assign_coords(checkpoint=checkpoints)
+    coords = {dim: source.ds[dim].variable for dim in GRID if dim in (*dims, *source.ds.coords)}
+    checkpoints = {"checkpoint": range(source.ds.sizes.get("checkpoint", 0))}
+    labels = xr.Dataset(coords=coords | checkpoints, attrs=source.ds.attrs)
     return Source(
         labels.isel(used),
         [_moved(c, {dim: used[dim].index(c.index[dim]) for dim in dims}) for c in source.cells],

@@ -6,6 +6,7 @@ every point.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -58,10 +59,10 @@ def _cost(scan: Scan, parameters: Array, coefficients: int) -> float:
     return (chi2 if chi2 < n else n + n * np.log(chi2 / n)) + 2 * coefficients
 
 
-def _best_spline(scan: Scan, parameters: Array) -> tuple[float, int]:
-    """Return the least cost and its coefficients: too few to follow each size on its own."""
+def _best_spline(scan: Scan, parameters: Array) -> int:
+    """The number of coefficients that costs least, among those too few to follow each size alone."""
     most = min(int(np.diff(scan.bounds).max()) + 2, len(scan.L) // 2)
-    return min((_cost(scan, parameters, k), k) for k in {min(k, most) for k in COEFFICIENTS})
+    return min(sorted({min(k, most) for k in COEFFICIENTS}), key=partial(_cost, scan, parameters))
 
 
 def descend(scan: Scan, start: Array, coefficients: int, beta: float | None) -> tuple[Array, bool]:
@@ -93,7 +94,7 @@ def settle(scan: Scan, start: Array, beta: float | None) -> Fit | None:
         used = scan.in_window(*parameters[:2])
         if len(used.L) < LEAST_POINTS or len(used.curves()) < 2 or np.ptp(used.rho) == 0:
             return None
-        coefficients = _best_spline(used, parameters)[1]
+        coefficients = _best_spline(used, parameters)
         if (choice := (coefficients, used.rho.tolist())) in seen:
             break
         seen.append(choice)
@@ -103,7 +104,7 @@ def settle(scan: Scan, start: Array, beta: float | None) -> Fit | None:
     return Fit(parameters, used, coefficients, cost, converged)
 
 
-def evidence(fit: Fit, beta: float | None) -> float:
+def gain(fit: Fit, beta: float | None) -> float:
     """The gain in chi-squared over one curve in rho for all sizes, which has no transition."""
     scan, ratio = fit.used, 0.0
 
@@ -117,6 +118,6 @@ def evidence(fit: Fit, beta: float | None) -> float:
         start = [fit.parameters[2] + 1]
         ratio = leastsq(residuals, start, full_output=True, epsfcn=1e-12)[0][0] - 1
     chi2 = _chi2(scan, fit.parameters, fit.coefficients)
-    coefficients = _best_spline(scan, flat(ratio))[1]
-    gain = _chi2(scan, flat(ratio), coefficients) - chi2
-    return gain / max(1, chi2 / len(scan.L)) - 2 * (fit.coefficients - coefficients)
+    coefficients = _best_spline(scan, flat(ratio))
+    fall = _chi2(scan, flat(ratio), coefficients) - chi2
+    return fall / max(1, chi2 / len(scan.L)) - 2 * (fit.coefficients - coefficients)
