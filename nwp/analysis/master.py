@@ -60,7 +60,7 @@ def _cost(scan: Scan, parameters: Array, coefficients: int) -> float:
 
 
 def _best_spline(scan: Scan, parameters: Array) -> int:
-    """The number of coefficients that costs least, among those too few to follow each size alone."""
+    """The cheapest number of coefficients, among those too few to follow each size alone."""
     most = min(int(np.diff(scan.bounds).max()) + 2, len(scan.L) // 2)
     return min(sorted({min(k, most) for k in COEFFICIENTS}), key=partial(_cost, scan, parameters))
 
