@@ -14,6 +14,7 @@ from nwp.sim.sampler import Sampler
 
 LARGEST_TRIAL = 2**16  # sites
 TRIAL_SECONDS = 0.06
+LARGEST_PATH_TRIAL, PATH_TRIALS = 64, 16  # L, and samples
 GROWTH = 0.13  # the time per site grows as this power of the sites, beyond the trials
 
 
@@ -29,14 +30,17 @@ def estimate(disorder: Disorder, ensemble: Ensemble) -> Cost:
     sites = min(4 ** round(math.log(ensemble.sites, 4)), LARGEST_TRIAL)
     rho = round(20 * ensemble.rho) / 20
     trial = _stand_in(ensemble.shape == "torus", max(sites, 16), rho)
-    seconds, length = _trial(disorder, trial)
+    seconds = _trial(disorder, trial)
     ratio = ensemble.sites / trial.sites
     seconds *= ratio ** (1 + GROWTH) if ratio > 1 else max(ratio, 6e-5 / seconds)
     disk = 11.0  # the compressed scalars, as measured
-    if length:
-        dimension = min(max(math.log(length / 1.4) / math.log(max(trial.L, 4)), 1), 2)
-        steps = min(length * (ensemble.L / trial.L) ** dimension, ensemble.sites / 2)
-        disk += 14 + 0.3 * steps + 0.025 * ensemble.checkpoints
+    if ensemble.shape != "torus":
+        # Near the critical point the length turns on rho far more sharply than the time does.
+        L = min(max(2 ** round(math.log2(ensemble.L)), 4), LARGEST_PATH_TRIAL)
+        length = _mean_length(disorder, L, round(ensemble.rho, 2))
+        dimension = min(max(math.log(length / 1.4) / math.log(L), 1), 2)
+        steps = min(length * (ensemble.L / L) ** dimension, ensemble.sites / 2)
+        disk += 14 + 0.26 * steps + 0.035 * ensemble.checkpoints
     return Cost(seconds, disk, memory_needed(ensemble))
 
 
@@ -48,15 +52,20 @@ def _stand_in(is_torus: bool, sites: int, rho: float) -> Ensemble:
 
 
 @functools.cache
-def _trial(disorder: Disorder, ensemble: Ensemble) -> tuple[float, float]:
-    """Return the seconds per sample, and the mean length of the path."""
+def _trial(disorder: Disorder, ensemble: Ensemble) -> float:
+    """Return the seconds per sample."""
     warm_up()
     sampler = Sampler(0, disorder, ensemble)
     sampler.solve(0)  # touches the memory
     began = time.thread_time()  # a run on the same cores would stretch the wall clock
     batch = sampler.batch(range(1, 10**6), lambda: time.thread_time() - began > TRIAL_SECONDS)
-    seconds = (time.thread_time() - began) / len(batch["energy"])
-    return seconds, float(batch["length"].mean()) if "length" in batch else 0.0
+    return (time.thread_time() - began) / len(batch["energy"])
+
+
+@functools.cache
+def _mean_length(disorder: Disorder, L: int, rho: float) -> float:
+    sampler = Sampler(0, disorder, Ensemble("rectangle", L, 4 * L + 1, rho))
+    return float(sampler.batch(range(PATH_TRIALS))["length"].mean())
 
 
 def summarise(campaign: Campaign, done: dict[Ensemble, int]) -> dict[str, Any]:

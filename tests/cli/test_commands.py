@@ -157,6 +157,12 @@ def test_the_disk_estimate_is_within_a_factor_of_two(folder):
     assert 0.5 < document("campaign", "status")["disk_bytes"] / used < 2
 
 
+def test_the_disk_estimate_of_the_study(folder):
+    command("campaign", "create", "critical.toml")
+    measured = 50 * 2**20  # the finished store
+    assert 0.5 < document("campaign", "status")["disk_bytes"] / measured < 2
+
+
 def test_solve_keeps_names_as_typed(folder):
     rows = "007,NA,1\nNA,é,1\n007,é,3\n7,[b]\x1b[2J,-1\n[b]\x1b[2J,x,-1\nx,7,1\n"
     (folder / "e.csv").write_text(rows)
