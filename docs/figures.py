@@ -8,6 +8,7 @@ from matplotlib import pyplot as plt
 
 import nwp
 from nwp import analysis, report
+from nwp.report.lattice import side_by_side
 
 
 def panels(rows, columns, size):
@@ -29,8 +30,7 @@ save("construction")
 report.plot_sample(nwp.replay(L=64, rho=0.3413, seed=1205))
 save("ground-state")
 
-for ax, rho in zip(panels(1, 3, (11, 4)), (0.2, 0.3413, 0.6), strict=True):
-    report.plot_sample(nwp.replay(L=64, L_x=65, rho=rho, seed=1205), ax, checkpoints=False)
+side_by_side([nwp.replay(L=64, L_x=65, rho=rho, seed=1205) for rho in (0.2, 0.3413, 0.6)])
 save("phases")
 
 study = analysis.analyze(opened("critical"), max_paths=None)

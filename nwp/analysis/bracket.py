@@ -10,13 +10,13 @@ from nwp.analysis.quality import Array, Scan
 EVIDENCE = 20.0  # in chi-squared: more than a search over rho_c and nu gains from noise alone
 
 
-def transition(scan: Scan, fits: list[master.Fit], beta: float | None) -> master.Fit | None:
+def transition(scan: Scan, fits: list[master.Fit]) -> master.Fit | None:
     """Return the best fit at whose rho_c the sizes meet, unless the data speak against it."""
     meeting = [fit for fit in fits if _sizes_meet(scan, fit.parameters)]
     if not meeting:
         return None
     best = min(meeting, key=lambda fit: fit.cost)
-    if any(_beats(scan, fit, best) for fit in fits) or master.gain(best, beta) < EVIDENCE:
+    if any(_beats(scan, fit, best) for fit in fits) or master.gain(best) < EVIDENCE:
         return None
     return best
 

@@ -18,15 +18,16 @@ def verdict_at(
     source: Source, results: dict[str, xr.Dataset], cell: Cell, L_min: float | None
 ) -> dict[str, Any]:
     """Judge the rho of `cell`, which is the ensemble for the tests that need only one."""
-    series = _series(source, results["fractal_dimension"], cell.rho)
+    shaped = _of_best_shape(source, results["fractal_dimension"], cell.rho)
+    first = shaped.cells[0]
     parts = {
-        name: _at(results[name], series[0] if name in OVER_SIZES else cell, name) for name in TESTS
+        name: _at(results[name], first if name in OVER_SIZES else cell, name) for name in TESTS
     }
     sizes = _sizes(parts["fractal_dimension"])
     lacks = {name: _lack(part) for name, part in parts.items()}
-    if cell.is_lattice and (few := _too_few_sizes([c for c in series if (L_min or 0) <= c.L])):
+    if cell.is_lattice and (few := _too_few_sizes(next(shaped.series(None, L_min), []))):
         lacks |= dict.fromkeys(OVER_SIZES, few)
-    over_sizes = f"{series[0].shape}, L = {', '.join(f'{size:g}' for size in sizes)}"
+    over_sizes = f"{first.shape}, L = {', '.join(f'{size:g}' for size in sizes)}"
     found = {name: _kappa(name, parts[name], cell, over_sizes) for name in TESTS if not lacks[name]}
     missing = [f"{TESTS[name]} {lacks[name]}" for name in list(TESTS)[:2] if lacks[name]]
     critical = criticality.measured(source.ds.attrs, results.get("critical_point"))
@@ -43,16 +44,16 @@ def _at(result: xr.Dataset, cell: Cell, test: str) -> xr.Dataset:
     return result.isel({dim: i for dim, i in cell.index.items() if dim in dims})
 
 
-def _series(source: Source, dimension: xr.Dataset, rho: Any) -> list[Cell]:
+def _of_best_shape(source: Source, dimension: xr.Dataset, rho: Any) -> Source:
     """The ensembles of the shape that gives d_f: rectangles, unless another has more sizes."""
-    cells = [cell for cell in source.cells if cell.rho == rho]
+    at_rho = source.only(lambda cell: cell.rho == rho)
 
     def fitness(cell: Cell) -> tuple[int, bool]:
         sizes = _at(dimension, cell, "fractal_dimension")["sizes_used"].item()
         return min(sizes, LEAST_SIZES), cell.shape != "disc"
 
-    shape = max({cell.shape: cell for cell in cells}.values(), key=fitness).shape
-    return [cell for cell in cells if cell.shape == shape]
+    shape = max({cell.shape: cell for cell in at_rho.cells}.values(), key=fitness).shape
+    return at_rho.only(lambda cell: cell.shape == shape)
 
 
 def _sizes(dimension: xr.Dataset) -> list[float]:
@@ -60,7 +61,7 @@ def _sizes(dimension: xr.Dataset) -> list[float]:
 
 
 def _too_few_sizes(series: list[Cell]) -> str:
-    ample = [cell.L for cell in series if cell.has_width() and cell.count >= LEAST_SAMPLES]
+    ample = [cell.L for cell in series if cell.count >= LEAST_SAMPLES]
     if len(ample) >= LEAST_SIZES and max(ample) >= LEAST_L:
         return ""
     return (

@@ -23,16 +23,20 @@ MOST_EXPONENT = 12.0  # keeps the powers of L finite
 
 @dataclass(frozen=True)
 class Fit:
-    """`parameters` are rho_c, 1/nu and beta/nu; `used` holds the points in the window."""
+    """`parameters` are rho_c, 1/nu and beta/nu; `used` holds the points in the window.
+
+    `beta` is the value that was held fixed, if any.
+    """
 
     parameters: Array
+    beta: float | None
     used: Scan
     coefficients: int
     cost: float
     converged: bool
 
-    def reduced_chi2(self, beta: float | None) -> float:
-        freedom = len(self.used.L) - self.coefficients - (3 if beta is None else 2)
+    def reduced_chi2(self) -> float:
+        freedom = len(self.used.L) - self.coefficients - (3 if self.beta is None else 2)
         chi2 = _chi2(self.used, self.parameters, self.coefficients)
         return chi2 / freedom if freedom > 0 else np.nan
 
@@ -101,10 +105,10 @@ def settle(scan: Scan, start: Array, beta: float | None) -> Fit | None:
         parameters, converged = descend(used, parameters, coefficients, beta)
     # A point outside the window is left to a parameter of its own.
     cost = _cost(used, parameters, coefficients) + 2 * (len(scan.L) - len(used.L))
-    return Fit(parameters, used, coefficients, cost, converged)
+    return Fit(parameters, beta, used, coefficients, cost, converged)
 
 
-def gain(fit: Fit, beta: float | None) -> float:
+def gain(fit: Fit) -> float:
     """The gain in chi-squared over one curve in rho for all sizes, which has no transition."""
     scan, ratio = fit.used, 0.0
 
@@ -114,7 +118,7 @@ def gain(fit: Fit, beta: float | None) -> float:
     def residuals(ratio: Array) -> Array:
         return _residuals(scan, flat(ratio[0] - 1), fit.coefficients)
 
-    if beta is None:  # offset by 1, since MINPACK's steps are in proportion to the value
+    if fit.beta is None:  # offset by 1, since MINPACK's steps are in proportion to the value
         start = [fit.parameters[2] + 1]
         ratio = leastsq(residuals, start, full_output=True, epsfcn=1e-12)[0][0] - 1
     chi2 = _chi2(scan, fit.parameters, fit.coefficients)

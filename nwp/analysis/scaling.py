@@ -134,14 +134,14 @@ def _fit(scan: Scan, guess: Array | None, beta: float | None) -> dict[str, Any]:
         return {"note": f"{UNCONVERGED}: too few points have (rho - rho_c) L**(1/nu) in the window"}
     given = {"guess": guess is not None, "window": np.isfinite(scan.window).any(), "beta": beta}
     others = " or ".join(name for name, value in given.items() if value)
-    best = transition(scan, fits, beta)
+    best = transition(scan, fits)
     if best is None:
         return {"note": UNBRACKETED + f"; or try another {others}" * bool(others)}
     quality, points = scan.quality(*best.parameters)
     sound = best.converged and 1 / NU_RANGE[1] < best.parameters[1] < 1 / NU_RANGE[0]
     if not sound or points < LEAST_OVERLAP:
         return {"note": f"{UNCONVERGED}: give another guess or window"}
-    errors, chi2 = _errors(best, beta), best.reduced_chi2(beta)
+    errors, chi2 = _errors(best), best.reduced_chi2()
     poor = f"the collapse is poor (S = {quality:.1f}): leave out small sizes, or narrow the window"
     return {
         **dict(zip(NAMES, _exponents(best.parameters, beta), strict=True)),
@@ -159,9 +159,9 @@ def _exponents(parameters: Array, beta: float | None) -> Array:
     return np.array([rho_c, 1 / power, ratio / power if beta is None else beta])
 
 
-def _errors(fit: master.Fit, beta: float | None) -> Array:
+def _errors(fit: master.Fit) -> Array:
     """The spread of refits to resampled data, less the rare one that runs away in weak data."""
-    scan = fit.used
+    scan, beta = fit.used, fit.beta
     noise = np.random.default_rng(0).normal(size=(RESAMPLES, len(scan.L)))
     # Whitened, so that the luck of the draw does not scale every error.
     u, _, v = np.linalg.svd(noise, full_matrices=False)

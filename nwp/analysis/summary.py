@@ -50,7 +50,7 @@ def analyze(
     """
     source = Source.of(ds)
     results: dict[str, xr.Dataset] = {}
-    paths = trimmed(source.only(lambda cell: cell.shape != "torus"))
+    paths = trimmed(Source(source.ds, source.with_paths()))
     chosen = _references(paths)
     if chosen:
         references = paths.only(lambda cell: chosen.get(cell.rho) is cell)

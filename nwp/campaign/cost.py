@@ -64,7 +64,7 @@ def _trial(disorder: Disorder, ensemble: Ensemble) -> float:
 
 @functools.cache
 def _mean_length(disorder: Disorder, L: int, rho: float) -> float:
-    sampler = Sampler(0, disorder, Ensemble("rectangle", L, 4 * L + 1, rho))
+    sampler = Sampler(0, disorder, Ensemble.checked("rectangle", L, None, rho))
     return float(sampler.batch(range(PATH_TRIALS))["length"].mean())
 
 

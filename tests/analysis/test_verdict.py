@@ -42,7 +42,7 @@ def test_too_little_data_is_undecided(critical, part, missing):
 
 def test_results_leave_out_the_labels_that_have_no_paths():
     ds = nwp.simulate([4, 6], [0.3, 0.4], 20, shape=["rectangle", "torus"])
-    ds = ds.where((ds["shape"] == "torus") | (ds.rho == 0.4)).assign(phi=ds.phi)
+    ds = ds.where((ds["shape"] == "torus") | (ds.rho == 0.4))
     results = analyze(ds).results
     assert results["left_passage"].kappa.sizes == {"L": 2, "L_x": 2, "rho": 1, "shape": 1}
     assert results["left_passage_by_radius"].L.values.tolist() == [6]

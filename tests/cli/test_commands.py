@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from nwp.cli.arguments import seconds
+from nwp.report.wording import estimate
 from tests.helpers import SMALL, command, document, make
 
 STUDY = """
@@ -119,7 +120,8 @@ def test_the_report_of_a_scan_opens_with_the_critical_point(folder):
     command("report")
     top = (folder / "report.html").read_text().split("<h2>Estimates")[0]
     assert "10,000 of 10,000 samples" in top
-    assert f"ρ<sub>c</sub> = {document('analyze')['critical_point'][0]['rho_c']:.2f}"[:-1] in top
+    (scan,) = document("analyze")["critical_point"]
+    assert f"ρ<sub>c</sub> = {estimate(scan, 'rho_c')}" in top
 
 
 def test_an_empty_store(folder):

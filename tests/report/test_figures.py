@@ -60,7 +60,7 @@ def test_figures_draw_the_results_on_given_axes():
 
 def test_a_figure_shows_the_ensemble_behind_the_verdict():
     ds = nwp.simulate([8, 12], 0.3413, 120)
-    unfinished = analysis.analyze(ds.where((ds.L == 8) | (ds["sample"] < 20)).assign(phi=ds.phi))
+    unfinished = analysis.analyze(ds.where((ds.L == 8) | (ds["sample"] < 20)))
     assert "L = 8;" in unfinished.verdict[0]["estimates"][0]["data"]
     passage = unfinished.results["left_passage"]
     assert "L=8 " in report.plot_left_passage(passage).get_title()
