@@ -80,11 +80,10 @@ class Compact:
         self.rewire(self._slot, self._head)
         return self._used(self._matcher.solve(cost, settled=2 * self._sites)), without
 
-    def _used(self, mate: Indices) -> Indices:
+    def _used(self, matched: Indices) -> Indices:
         if self._certified:
             self.certificate().check()
-        used = np.empty(len(self._slot) + 1, np.int32)
-        return used[: _list_used(self._slot, self._head, mate, used)]
+        return matched[: matched.searchsorted(np.int32(len(self._slot)))]  # the rest are the path's
 
     def certificate(self) -> Certificate:
         return self._matcher.certificate()
@@ -144,12 +143,3 @@ def _assign(
             slot[len(a) + split], head[len(a) + split] = 2 * site + 1, v
             split += 1
     return split
-
-
-@kernel
-def _list_used(slot: Indices, head: Indices, mate: Indices, used: Indices) -> int:
-    count = 0
-    for i in range(len(slot)):
-        used[count] = i
-        count += mate[slot[i]] >> 1 == head[i]
-    return count

@@ -7,12 +7,13 @@ which NumPy keeps stable across releases, unlike its distributions.
 import hashlib
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from nwp._numba import kernel
-from nwp.arrays import Floats, Integers, Mask, Words
+from nwp.arrays import Floats, Indices, Integers, Mask, Words
 from nwp.checks import choice, number
 from nwp.ensemble import DEFAULT_LATTICE, Ensemble
 
@@ -50,6 +51,25 @@ class Disorder:
         return f"{weights}, dilution = {self.dilution:g}" if self.dilution else weights
 
 
+class Drawn(NamedTuple):
+    """The weights of one sample. Most are 1, so only the `random` bonds are listed, in order."""
+
+    bonds: int
+    random: Indices
+    values: Floats
+
+    def of(self, bonds: Indices) -> Floats:
+        """The weights of some bonds, which are in ascending order."""
+        weight = np.ones(len(bonds))
+        _look_up(self.random, self.values, bonds, weight)
+        return weight
+
+    def of_all(self) -> Floats:
+        weight = np.ones(self.bonds)
+        weight[self.random] = self.values
+        return weight
+
+
 class Weights:
     """Draws the samples of one ensemble."""
 
@@ -63,7 +83,7 @@ class Weights:
         self._threshold = np.uint64(round(e.rho * 2 ** (64 - JITTER_BITS)))
         self._scale = 2.0 ** (GRID_BITS - math.ceil(math.log2(max(self._sigma or 1, 1))))
 
-    def draw(self, sample: int, *, afresh: bool = False) -> tuple[Floats, Integers]:
+    def draw(self, sample: int, *, afresh: bool = False) -> tuple[Drawn, Integers]:
         """Return the weights, and the jittered integers that the solver minimises.
 
         One word for each bond decides whether it is random (high bits) and gives its jitter (low
@@ -73,15 +93,14 @@ class Weights:
         key = (sample, 1) if afresh else (sample,)
         stream = np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=key))
         words = stream.random_raw(self._bonds)
-        count = _count(words, self._threshold) + 1  # `_mix` reads one ahead
+        cost, random = words.view(np.int64), np.empty(self._bonds + 1, np.int32)
+        count = _jitter(words, self._threshold, self._scale, cost, random)
         if self._sigma is None:
             values = np.full(count, -1.0)
         else:
-            values = self._sigma * ndtri(((stream.random_raw(count) >> 12) + 0.5) * 2.0**-52)
-        weight = np.empty(self._bonds)
-        cost = words.view(np.int64)
-        _mix(words, self._threshold, values, self._scale, weight, cost)
-        return weight, cost
+            values = _gaussian(stream.random_raw(count), self._sigma)
+        _randomise(random, values, self._scale, cost)
+        return Drawn(self._bonds, random[:count], values), cost
 
     def present(self, sample: int) -> Mask | None:
         """Return which bonds dilution leaves, by a stream of its own; None without dilution."""
@@ -91,22 +110,47 @@ class Weights:
         return stream.random_raw(self._bonds) >> 11 >= round(self._dilution * 2**53)
 
 
+def _gaussian(words: Words, sigma: float) -> Floats:
+    """Turn each word into a Gaussian number, in the word's own memory."""
+    values = words.view(np.float64)
+    _uniform(words, values)
+    ndtri(values, out=values)
+    values *= sigma
+    return values
+
+
 @kernel
-def _count(words: Words, threshold: np.uint64) -> int:
+def _uniform(words: Words, values: Floats) -> None:
+    for i in range(len(words)):
+        values[i] = (np.int64(words[i] >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def _jitter(
+    words: Words, threshold: np.uint64, scale: float, cost: Integers, random: Indices
+) -> int:
+    """Give each bond the `cost` of a weight of 1. List the `random` bonds, and count them."""
     count = 0
     for i in range(len(words)):
-        count += words[i] >> np.uint64(JITTER_BITS) < threshold
+        random[np.uint32(count)] = i
+        count += words[i] >> np.uint64(JITTER_BITS) < threshold  # a branch would be mispredicted
+        jitter = np.int64(words[i] & np.uint64(2**JITTER_BITS - 1)) - 2 ** (JITTER_BITS - 1)
+        cost[i] = np.int64(scale) + jitter
     return count
 
 
 @kernel
-def _mix(
-    words: Words, threshold: np.uint64, values: Floats, scale: float, weight: Floats, cost: Integers
-) -> None:
-    taken = 0
-    for i in range(len(words)):
-        random = words[i] >> np.uint64(JITTER_BITS) < threshold
-        jitter = np.int64(words[i] & np.uint64(2**JITTER_BITS - 1)) - 2 ** (JITTER_BITS - 1)
-        weight[i] = random * values[taken] + (1 - random)  # a branch here is mispredicted
-        cost[i] = np.int64(np.rint(weight[i] * scale)) + jitter
-        taken += random
+def _randomise(random: Indices, values: Floats, scale: float, cost: Integers) -> None:
+    """Replace the random bonds' weight of 1 by their own, and keep their jitter."""
+    for k in range(len(values)):
+        cost[np.uint32(random[k])] += np.int64(np.rint(values[k] * scale)) - np.int64(scale)
+
+
+@kernel
+def _look_up(random: Indices, values: Floats, bonds: Indices, weight: Floats) -> None:
+    i = 0
+    for k in range(len(random)):
+        while i < len(bonds) and bonds[i] <= random[k]:
+            if bonds[i] == random[k]:
+                weight[i] = values[k]
+            i += 1

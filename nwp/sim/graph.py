@@ -154,7 +154,7 @@ def solve_edges(
         used = _used_edges(len(nodes), edges, values, exact, sources, goals)
     except NoMatching:
         raise InputError(f"No target can be reached from the source {source!r}.") from None
-    strands = Tracer(len(nodes), edges, sources).trace(used, values)
+    strands = Tracer(len(nodes), edges, sources).trace(used, values[used])
     reached = [nodes[i] for i in edges.ravel()[strands.moves ^ 1].tolist()]
     visits = [reached[begin:end] for begin, end in pairwise(strands.bounds.tolist())]
     path = [] if start is None else [nodes[start], *visits[0]]

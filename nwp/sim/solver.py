@@ -4,12 +4,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from nwp.arrays import Floats, Indices, Integers, Mask
+from nwp.arrays import Indices, Integers, Mask
 from nwp.domains.domain import Region
 from nwp.sim.compact import Compact
 from nwp.sim.matching.certificate import Certificate, CertificateError
 from nwp.sim.matching.matcher import NoMatching
-from nwp.sim.trace import Strands, Tracer
+from nwp.sim.trace import Tracer
 from nwp.sim.wiring import Pieces, Wiring
 
 
@@ -34,21 +34,21 @@ class Solver:
             head = patch.ends[:, 1]
             self._compact = Compact(patch.sites, slot, head, sources, targets, certified=certified)
 
-    def solve(self, weight: Floats, cost: Integers, present: Mask | None = None) -> Strands:
-        """Minimise the bonds' `cost`, and return the path and loops with their `weight`.
+    def solve(self, cost: Integers, present: Mask | None = None) -> Indices:
+        """Return, in ascending order, the bonds of the path and loops of least `cost`.
 
-        Only the bonds that are `present` are used. If they do not join the path's ends, the path
-        is empty, and the loops are the best without one.
+        Only the bonds that are `present` are used. If they do not join the path's ends, there is
+        no path, and the loops are the best without one.
         """
         if self._wiring is None:
             assert present is None, "the solver was not built for dilution"
-            return self.tracer.trace(self._compact.solve(cost), weight)
+            return self._compact.solve(cost)
         pieces = self._wired(cost, present)
         try:
             used = self._compact.solve(pieces.cost)
         except NoMatching:
             used = self._without_path(pieces, present)
-        return self.tracer.trace(pieces.bonds(used), weight)
+        return pieces.bonds(used)
 
     def solve_twice(self, cost: Integers, present: Mask | None = None) -> tuple[Indices, Indices]:
         """Return the bonds that are used with the path, and those that are used without it."""

@@ -39,7 +39,7 @@ class TouchingLoops:
     def sites(self, edges: Indices, weight: Floats) -> list[Indices]:
         """The sites along the path, and along each loop without repeating its first."""
         tracer = Tracer(len(self._site_of), self._edges, self._source)
-        strands = tracer.trace(edges, np.pad(weight, (0, len(self._edges) - self._bonds)))
+        strands = tracer.trace(edges, np.pad(weight, (0, len(self._edges) - self._bonds))[edges])
         path, *loops = (self._site_of[nodes] for nodes in tracer.sites(strands))
         path = path[np.diff(path, prepend=-1) != 0]  # a link leads to the same site
         return [path, *(loop[loop != np.roll(loop, 1)] for loop in loops)]

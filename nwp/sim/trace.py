@@ -42,11 +42,14 @@ class Tracer:
         self._sites, self._sources = sites, sources
 
     def trace(self, used: Indices, weight: Floats) -> Strands:
-        """Follow the bonds. A loop that gains nothing is only a tie, and is dropped."""
+        """Follow the `used` bonds, which are in ascending order. `weight` has one for each.
+
+        A loop that gains nothing is only a tie, and is dropped.
+        """
         most = len(used) // 3 + 2
         out = Strands(np.empty(len(used), np.int32), np.zeros(most, np.int32), np.empty(most))
-        exits = np.full((self._sites, 2), NONE, np.int32)
-        count = _trace(self._origin, exits, self._sources, used, weight, out)
+        loose, joint = np.full(self._sites, NONE, np.int32), np.full(2 * len(used), NONE, np.int32)
+        count = _trace(self._origin, loose, joint, self._sources, used, weight, out)
         return Strands(out.moves[: out.bounds[count]], out.bounds[: count + 1], out.weights[:count])
 
     def sites_along(self, moves: Indices) -> Indices:
@@ -60,35 +63,53 @@ class Tracer:
 
 
 @inline
-def _walk(origin: Indices, exits: Indices, site: int, weight: Floats, out: Strands, k: int) -> None:
-    """Write strand k, from `site` on, erasing it from `exits`."""
-    end, total = out.bounds[k], 0.0
-    while site != NONE and max(exits[site, 0], exits[site, 1]) != NONE:
-        side = int(exits[site, 0] == NONE)
-        move, exits[site, side] = exits[site, side], NONE
-        site = origin[move ^ 1]
-        exits[site, int(exits[site, 0] != move ^ 1)] = NONE
-        out.moves[end] = move
-        end += 1
-        total += weight[move >> 1]
-    out.bounds[k + 1], out.weights[k] = end, total
+def _join_ends(origin: Indices, loose: Indices, joint: Indices, used: Indices) -> None:
+    """End 2j is the tail of bond `used[j]`, and end 2j + 1 its head.
+
+    `joint` gets, for each end, the other one at its site. An end with none stays in `loose`.
+    """
+    for end in range(2 * len(used)):
+        site = origin[2 * used[end >> 1] + (end & 1)]
+        if loose[site] == NONE:
+            loose[site] = end
+        else:
+            joint[end], joint[loose[site]], loose[site] = loose[site], end, NONE
+
+
+@inline
+def _walk(joint: Indices, used: Indices, end: int, weight: Floats, out: Strands, k: int) -> None:
+    """Write strand k, from one end of a bond on, and erase its joints."""
+    place, total = out.bounds[k], 0.0
+    while end != NONE:
+        out.moves[place] = 2 * used[end >> 1] + (end & 1)
+        place += 1
+        total += weight[end >> 1]
+        behind = joint[end]
+        if behind != NONE:
+            joint[end] = joint[behind] = NONE
+        end = joint[end ^ 1]
+    out.bounds[k + 1], out.weights[k] = place, total
 
 
 @kernel
 def _trace(
-    origin: Indices, exits: Indices, sources: Indices, used: Indices, weight: Floats, out: Strands
+    origin: Indices,
+    loose: Indices,
+    joint: Indices,
+    sources: Indices,
+    used: Indices,
+    weight: Floats,
+    out: Strands,
 ) -> int:
-    for bond in used:
-        for move in (2 * bond, 2 * bond + 1):
-            exits[origin[move], int(exits[origin[move], 0] != NONE)] = move
+    _join_ends(origin, loose, joint, used)
     start = NONE
     for site in sources:
-        if exits[site, 0] != NONE and exits[site, 1] == NONE:  # only a path's end has one bond
-            start = site
-    _walk(origin, exits, start, weight, out, 0)
+        if loose[site] != NONE:  # only a path has a loose end
+            start = loose[site]
+    _walk(joint, used, start, weight, out, 0)
     count = 1
-    for bond in used:
-        if exits[origin[2 * bond], 0] != NONE:
-            _walk(origin, exits, origin[2 * bond], weight, out, count)
+    for tail in range(0, len(joint), 2):
+        if joint[tail] != NONE:
+            _walk(joint, used, tail, weight, out, count)
             count += out.weights[count] < 0
     return count

@@ -109,7 +109,7 @@ def test_samples_depend_on_their_own_labels_only():
 def test_the_weights_are_pinned():
     """Stored samples are replayed from these bits."""
     weight, cost = Weights(1205, Disorder(), Ensemble("rectangle", 16, 65, 0.3413), 8).draw(7)
-    assert weight.tolist() == pytest.approx(
+    assert weight.of_all().tolist() == pytest.approx(
         [1.0, 1.0, 1.0, -0.025898564297220126, -0.3810828599113184, -0.26866971826501057, 1.0, 1.0],
         abs=1e-15,
     )
@@ -118,7 +118,8 @@ def test_the_weights_are_pinned():
 
 def test_the_weights_have_their_distribution():
     n = 400_000
-    weight, cost = Weights(0, Disorder(), Ensemble("torus", 4, 4, 0.3), n).draw(0)
+    drawn, cost = Weights(0, Disorder(), Ensemble("torus", 4, 4, 0.3), n).draw(0)
+    weight = drawn.of_all()
     random, jitter = weight[weight != 1], cost - np.rint(weight * 2**44)
     assert len(random) / n == pytest.approx(0.3, abs=4 * (0.21 / n) ** 0.5)
     assert random.mean() == pytest.approx(0, abs=4 * 0.5 / len(random) ** 0.5)

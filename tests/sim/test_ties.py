@@ -27,9 +27,9 @@ def digest(shape, L, rho):
     return hashlib.sha256(repr(values).encode()).hexdigest()[:12]
 
 
-def without_jitter(self, sample, draw=Weights.draw):
+def without_jitter(self, sample, afresh, draw=Weights.draw):
     weight = draw(self, sample)[0]
-    return weight, weight.astype(np.int64)
+    return weight, weight.of_all().astype(np.int64)
 
 
 @pytest.mark.parametrize(("shape", "L", "rho", "expected"), CASES)

@@ -36,14 +36,14 @@ class Excitation(PlainGroundState):
         assert self._meter is not None
         weights, cost = self._weights.draw(sample)
         with_path, without = self.solver.solve_twice(cost, self._weights.present(sample))
-        strands = self.solver.tracer.trace(with_path, weights)
+        strands = self.solver.tracer.trace(with_path, weights.of(with_path))
         path = spelled(self.solver.patch, self._moves(strands, with_path, without))
         return self._of_loops(strands) | self._meter.measure(path) | {CUT: not path}
 
     def in_full(self, sample: int) -> Sample:
         (weights, cost), present = self._weights.draw(sample), self._weights.present(sample)
         used, tracer = self.solver.solve_twice(cost, present), self.solver.tracer
-        strands = [tracer.trace(bonds, weights) for bonds in used]
+        strands = [tracer.trace(bonds, weights.of(bonds)) for bonds in used]
         first, second = (self._state(sample, weights, each, present) for each in strands)
         sites = tracer.sites_along(self._moves(strands[0], *used))
         return replace(

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from nwp.arrays import Floats, Mask
+from nwp.arrays import Mask
 from nwp.domains.domain import PathDomain
 from nwp.ensemble import Ensemble
-from nwp.sim.disorder import Disorder, Weights
+from nwp.sim.disorder import Disorder, Drawn, Weights
 from nwp.sim.experiments.experiment import Experiment
 from nwp.sim.loop_meter import OF_LOOPS, LoopMeter
 from nwp.sim.path_meter import PathMeter, spelled
@@ -37,8 +37,17 @@ class PlainGroundState(Experiment):
         self._meter = PathMeter(domain) if isinstance(domain, PathDomain) else None
 
     def measure(self, sample: int) -> Row:
-        strands = self.solver.solve(*self._weights.draw(sample), self._weights.present(sample))
+        _, strands = self._solved(sample, self._weights.present(sample))
         return self._of_loops(strands) | self._of_path(strands)
+
+    def _solved(
+        self, sample: int, present: Mask | None, *, afresh: bool = False
+    ) -> tuple[Drawn, Strands]:
+        """Return a sample's weights, and their ground state on the bonds that are `present`."""
+        weights, cost = self._weights.draw(sample, afresh=afresh)
+        used = self.solver.solve(cost, present)
+        del cost  # or it would add to the peak memory
+        return weights, self.solver.tracer.trace(used, weights.of(used))
 
     def _of_loops(self, strands: Strands) -> Row:
         return self._loop_meter.measure(strands) | {"energy": strands.energy}
@@ -51,12 +60,10 @@ class PlainGroundState(Experiment):
         return self._meter.measure(path) | {"path_weight": weight, CUT: not path}
 
     def in_full(self, sample: int) -> Sample:
-        (weights, cost), present = self._weights.draw(sample), self._weights.present(sample)
-        return self._state(sample, weights, self.solver.solve(weights, cost, present), present)
+        present = self._weights.present(sample)
+        return self._state(sample, *self._solved(sample, present), present)
 
-    def _state(
-        self, number: int, weights: Floats, strands: Strands, present: Mask | None
-    ) -> Sample:
+    def _state(self, number: int, weights: Drawn, strands: Strands, present: Mask | None) -> Sample:
         patch, sites = self.solver.patch, self.solver.tracer.sites(strands)
-        found = self._as_sample(number, patch, weights, strands.energy, sites, present)
+        found = self._as_sample(number, patch, weights.of_all(), strands.energy, sites, present)
         return replace(found, disconnected=self.ensemble.has_path and len(found.path) == 0)

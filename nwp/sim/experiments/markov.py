@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwp.arrays import Floats, Mask
+from nwp.arrays import Mask
 from nwp.domains.domain import PathDomain
 from nwp.ensemble import Ensemble
-from nwp.sim.disorder import Disorder
+from nwp.sim.disorder import Disorder, Drawn
 from nwp.sim.experiments.ground_state import PlainGroundState
 from nwp.sim.path_meter import spelled, steps_to_leave
 from nwp.sim.sample import Sample
@@ -34,7 +34,7 @@ class Markov(PlainGroundState):
 
     def measure(self, sample: int) -> Row:
         present = self._weights.present(sample)
-        true = self.solver.solve(*self._weights.draw(sample), present)
+        _, true = self._solved(sample, present)
         row = self._of_loops(true) | self._of_path(true)
         if len(true.path) == 0:
             return row | {n: v.missing for n, v in OF_CONTINUATION.items() if v.missing is not None}
@@ -43,8 +43,8 @@ class Markov(PlainGroundState):
         return row | {"cut": cut, "fresh_path": path, "fresh_length": len(path)}
 
     def in_full(self, sample: int) -> Sample:
-        (weights, cost), present = self._weights.draw(sample), self._weights.present(sample)
-        strands = self.solver.solve(weights, cost, present)
+        present = self._weights.present(sample)
+        weights, strands = self._solved(sample, present)
         true = self._state(sample, weights, strands, present)
         if true.disconnected:
             return true
@@ -55,7 +55,7 @@ class Markov(PlainGroundState):
 
     def _continued(
         self, sample: int, true: Strands, present: Mask | None
-    ) -> tuple[int, Floats, Strands]:
+    ) -> tuple[int, Drawn, Strands]:
         """Return the number of steps kept, the fresh weights, and their ground state.
 
         The kept steps are forced exactly, by taking away every other bond of the sites that they
@@ -70,5 +70,4 @@ class Markov(PlainGroundState):
         allowed[kept >> 1] = True
         if present is not None:
             allowed &= present
-        weights, cost = self._weights.draw(sample, afresh=True)
-        return cut, weights, self.solver.solve(weights, cost, allowed)
+        return cut, *self._solved(sample, allowed, afresh=True)

@@ -82,7 +82,8 @@ class SpinGlass(Experiment):
 
     def _solved(self, sample: int) -> tuple[Floats, tuple[Indices, Indices]]:
         """Return the couplings, and the edges used with the wall and without."""
-        couplings, cost = self._weights.draw(sample)
+        drawn, cost = self._weights.draw(sample)
+        couplings = drawn.of_all()
         couplings[self._is_free] = cost[self._is_free] = 0
         return couplings, self._solver.solve_twice(cost)
 

@@ -4,10 +4,7 @@ The largest child lends the blossom its group, so only the smaller children are 
 Blossoms nest thousands deep: nothing here recurses.
 """
 
-import numpy as np
-
-from nwp._numba import inline, kernel
-from nwp.arrays import Indices
+from nwp._numba import inline
 from nwp.sim.matching.events import scan_later
 from nwp.sim.matching.state import (
     IDLE,
@@ -178,30 +175,3 @@ def _step(i: int, forward: bool, count: int) -> int:
     if forward:
         return i + 1 if i + 1 < count else 0
     return i - 1 if i else count - 1
-
-
-@kernel
-def unfold(s: State, mate: Indices) -> None:
-    """Turn the matching of top-level nodes into one of vertices."""
-    stack = s.cycle  # of nodes, each with its matched vertex u
-    for g in range(len(s.vertex)):
-        if group_of(s, g) != g:
-            continue
-        link = link_of(s, g)
-        mate[np.uint32(link.mate_u)] = link.mate_v
-        if at(s.top, g) == g:
-            continue
-        stack[0].node, stack[0].u, depth = at(s.top, g), link.mate_u, 1
-        while depth:
-            depth -= 1
-            node, base = at(stack, depth).node, at(stack, depth).u
-            while base != node:
-                child = at(s.ring, base).sibling
-                while child != base:
-                    ring = at(s.ring, child)
-                    mate[np.uint32(ring.u)], mate[np.uint32(ring.v)] = ring.v, ring.u
-                    for part, end in ((child, ring.u), (ring.sibling, ring.v)):
-                        at(stack, depth).node, at(stack, depth).u = part, end
-                        depth += part != end
-                    child = at(s.ring, ring.sibling).sibling
-                base = at(s.ring, base).parent

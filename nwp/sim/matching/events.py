@@ -7,14 +7,15 @@ import numpy as np
 
 from nwp._numba import inline, prefetch
 from nwp.sim.matching.state import (
-    CROWDED,
     IDLE,
     NONE,
     QUEUE_FULL,
     State,
     at,
+    crowd_of,
     dual_of,
     group_of,
+    is_crowded,
     size_of,
 )
 
@@ -86,6 +87,9 @@ def pop_later(s: State) -> tuple[int, int]:
         s.heap[np.uint32(i)] = at(s.heap, j)
         i = j
     s.heap[np.uint32(i)] = at(s.heap, n)
+    for end in (s.heap[0].u, s.heap[0].v):  # of the event that is likely to come next
+        prefetch(s.vertex, end)
+        prefetch(s.link, end)
     return u, v
 
 
@@ -127,8 +131,8 @@ def _fetch_round(s: State, v: int) -> None:
     for x in (at(s.vertex, v), at(s.vertex, v ^ 1)):
         prefetch(s.vertex, x.port)
         prefetch(s.vertex, x.caller)
-    if at(s.vertex, v).caller == CROWDED:
-        first, end = at(s.start, v >> 1), at(s.start, (v >> 1) + 1)
+    if is_crowded(s, v):
+        first, end = crowd_of(s, v)
         for i in range(first, min(end, first + 12)):  # a hub has too many
             prefetch(s.vertex, at(s.callers, i))
 
@@ -145,8 +149,8 @@ def _scan(s: State, v: int) -> None:
     if x.port != NONE:
         _offer(s, near, x.port, x.cost)
         _offer(s, near, x.port + 1, x.cost)
-    if x.caller == CROWDED:
-        first, end = at(s.start, v >> 1), at(s.start, (v >> 1) + 1)
+    if is_crowded(s, v):
+        first, end = crowd_of(s, v)
         if has_room(s, end - first):
             for i in range(first, end):
                 _offer(s, near, at(s.callers, i), at(s.vertex, at(s.callers, i)).cost)

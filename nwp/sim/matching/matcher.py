@@ -3,12 +3,12 @@
 import numpy as np
 
 from nwp._numba import kernel
-from nwp.arrays import Indices, Integers
+from nwp.arrays import Codes, Indices, Integers
 from nwp.errors import NwpError
 from nwp.sim.matching import search, state
-from nwp.sim.matching.blossoms import unfold
 from nwp.sim.matching.certificate import Certificate
-from nwp.sim.matching.state import CROWDED, NONE, RANGE, State, at
+from nwp.sim.matching.state import CROWDED, NONE, RANGE, State, at, crowd_of, is_crowded
+from nwp.sim.matching.unfold import unfold
 
 
 class NoMatching(NwpError):
@@ -29,12 +29,11 @@ class Matcher:
     def rewire(self, tail: Indices, pair: Indices, joined: int) -> None:
         """Put other edges between the same vertices."""
         self._state.clock["joined"] = joined
-        self._state.start[:] = 0
         self._tail = tail
-        _connect(self._state, tail, pair, np.full(len(self._state.vertex), NONE, np.int32))
+        _connect(self._state, tail, pair, np.zeros(len(self._state.vertex) // 2, np.int32))
 
     def solve(self, cost: Integers, settled: int = 0) -> Indices:
-        """Return each vertex's mate.
+        """Return, in ascending order, each i for which an edge from `tail[i]` is matched.
 
         The edges from `tail[i]` weigh `cost[i]`, or 0 where `cost` has run out.
 
@@ -50,11 +49,20 @@ class Matcher:
             raise NoMatching("The graph has no perfect matching.")
         if outcome == state.OUT_OF_RANGE:
             raise NwpError("The weights are too large: sums of them leave the exact integer range.")
-        return self._mates()
+        matched = np.empty(len(self._tail) + 1, np.int32)
+        return matched[: _list_matched(self._tail, self._choices(), matched)]
+
+    def _choices(self) -> Codes:
+        choice = np.empty(len(self._state.vertex), np.int8)
+        unfold(self._state, choice)
+        return choice
 
     def _mates(self) -> Indices:
-        mate = np.empty(len(self._state.vertex), np.int32)
-        unfold(self._state, mate)
+        choice = self._choices()
+        mate = np.arange(len(choice), dtype=np.int32) ^ 1  # the twin, unless an edge is chosen
+        pointing = np.flatnonzero(choice)
+        mate[pointing] = self._state.vertex["port"][pointing] + choice[pointing] - 1
+        mate[mate[pointing]] = pointing
         return mate
 
     def certificate(self) -> Certificate:
@@ -82,26 +90,23 @@ class Matcher:
 
 
 @kernel
-def _connect(s: State, tail: Indices, pair: Indices, port: Indices) -> None:
-    """`port` is scratch space full of NONE, so that the vertices' records are visited only once."""
+def _connect(s: State, tail: Indices, pair: Indices, crowd: Indices) -> None:
+    """Set each vertex's port and caller. `crowd` is all 0, and gets each pair's callers counted."""
     for i in range(len(pair)):
-        s.start[np.uint32(pair[i] + 2)] += 1
-    total = 0
-    for k in range(len(s.start)):
-        total += s.start[k]
-        s.start[k] = total
+        crowd[np.uint32(pair[i])] += 1
+    listed = 0
+    for k in range(len(crowd)):
+        for x in (at(s.vertex, 2 * k), at(s.vertex, 2 * k + 1)):
+            x.port, x.cost, x.caller = NONE, 0, CROWDED - listed if crowd[k] > 2 else NONE
+        listed += crowd[k] if crowd[k] > 2 else 0
     for i in range(len(tail)):
-        v, row = tail[i], np.uint32(pair[i] + 1)
-        port[np.uint32(v)] = 2 * pair[i]
-        s.callers[np.uint32(s.start[row])] = v
-        s.start[row] += 1
-    for v in range(len(s.vertex)):
-        x, first, end = s.vertex[v], at(s.start, v >> 1), at(s.start, (v >> 1) + 1)
-        x.port, x.cost, x.caller = port[v], 0, NONE
-        if end - first > 2:
-            x.caller = CROWDED
-        elif first + (v & 1) < end:
-            x.caller = at(s.callers, first + (v & 1))
+        v, port = tail[i], 2 * pair[i]
+        at(s.vertex, v).port = port
+        if is_crowded(s, port):
+            s.callers[np.uint32(crowd_of(s, port)[1])] = v
+            at(s.vertex, port + 1).caller -= 1  # the crowd now ends one place later
+        else:
+            at(s.vertex, port + (at(s.vertex, port).caller != NONE)).caller = v
 
 
 @kernel
@@ -112,3 +117,12 @@ def _weigh(s: State, tail: Indices, cost: Integers) -> bool:
         s.vertex[tail[i]].cost = 2 * cost[i]
         in_range &= -RANGE // 2 < cost[i] < RANGE // 2
     return in_range
+
+
+@kernel
+def _list_matched(tail: Indices, choice: Codes, matched: Indices) -> int:
+    count = 0
+    for i in range(len(tail)):
+        matched[count] = i
+        count += at(choice, tail[i]) != 0
+    return count

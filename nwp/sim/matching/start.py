@@ -10,16 +10,33 @@ from nwp.sim.matching.state import (
     RANGE,
     State,
     at,
+    crowd_of,
     dual_of,
+    is_crowded,
     match,
     weight,
 )
 
 
 @inline
+def _callers(s: State, v: int) -> int:
+    """How many places `_caller` has for v."""
+    first, end = crowd_of(s, v)
+    return end - first if is_crowded(s, v) else 2
+
+
+@inline
+def _caller(s: State, v: int, i: int) -> int:
+    """The caller of v's pair in place i, or NONE."""
+    if is_crowded(s, v):
+        return at(s.callers, crowd_of(s, v)[0] + i)
+    return at(s.vertex, (v & ~1) + i).caller
+
+
+@inline
 def _degree(s: State, v: int) -> int:
     """How many places `_neighbour` has for v."""
-    return 3 + at(s.start, (v >> 1) + 1) - at(s.start, v >> 1)
+    return 3 + _callers(s, v)
 
 
 @inline
@@ -30,7 +47,7 @@ def _neighbour(s: State, v: int, i: int) -> int:
         return v ^ 1 if v < s.clock[0].joined else NONE
     if i < 3:
         return NONE if port == NONE else port + i - 1
-    return at(s.callers, at(s.start, v >> 1) + i - 3)
+    return _caller(s, v, i - 3)
 
 
 @inline
@@ -48,9 +65,9 @@ def _room_from_later(s: State, v: int) -> int:
     x, room = at(s.vertex, v), RANGE
     if x.port > v:
         room = x.cost - max(at(s.vertex, x.port).y, at(s.vertex, x.port + 1).y)
-    for i in range(at(s.start, v >> 1), at(s.start, (v >> 1) + 1)):
-        if at(s.callers, i) > v:
-            caller = at(s.vertex, at(s.callers, i))
+    for i in range(_callers(s, v)):
+        if _caller(s, v, i) > v:
+            caller = at(s.vertex, _caller(s, v, i))
             room = min(room, caller.cost - caller.y)
     return room
 

@@ -29,7 +29,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from nwp._numba import inline
-from nwp.arrays import Indices, Records
+from nwp.arrays import Codes, Indices, Records
 
 NONE, CROWDED = -1, -2
 RANGE = 2**59
@@ -47,8 +47,8 @@ def _record(wide: str = "", narrow: str = "", tiny: str = "") -> np.dtype[np.voi
 # All that a scan reads of a vertex. Twins share one cache line.
 VERTEX = _record(
     wide="y cost",
-    # `port`: the even twin of the pair it points at. `caller`: a vertex that points at its pair;
-    # each twin names one, or both say CROWDED.
+    # `port`: the even twin of the pair it points at. `caller`: a vertex that points at its pair.
+    # Each twin names one; if there are more than two, see `crowd_of`.
     narrow="port caller group",
     tiny="label free listed mark",  # the group's; `listed` if it is in `touched`
 )
@@ -80,10 +80,9 @@ Element = Any
 
 
 class State(NamedTuple):
-    """A graph and all that a search needs. Pair k's callers are `callers[start[k]:start[k+1]]`."""
+    """A graph and all that a search needs."""
 
-    start: Indices
-    callers: Indices
+    callers: Indices  # of the pairs that have more than two, pair after pair
     vertex: Records
     top: Indices  # of a group, its top-level node
     next: Indices  # of a vertex, the following one of its group
@@ -123,7 +122,6 @@ def allocate(n: int, queue: int) -> State:
     """Reserve memory. Much of it is never touched, and so never becomes resident."""
     arrays = _zeros(
         clock=(1, CLOCK),
-        start=(n // 2 + 2, np.int32),
         callers=(n, np.int32),
         vertex=(n, VERTEX),
         top=(n, np.int32),
@@ -142,7 +140,7 @@ def with_longer_queues(s: State) -> State:
 
 
 @inline
-def at(array: Records | Indices, index: int) -> Element:
+def at(array: Records | Indices | Codes, index: int) -> Element:
     """Read with an unsigned index, which spares Numba's test for a negative one."""
     return array[np.uint32(index)]
 
@@ -150,6 +148,17 @@ def at(array: Records | Indices, index: int) -> Element:
 @inline
 def group_of(s: State, v: int) -> int:
     return at(s.vertex, v).group
+
+
+@inline
+def is_crowded(s: State, v: int) -> bool:
+    return at(s.vertex, v).caller <= CROWDED
+
+
+@inline
+def crowd_of(s: State, v: int) -> tuple[int, int]:
+    """Where a crowded pair's `callers` begin and end. The twins count that down from CROWDED."""
+    return CROWDED - at(s.vertex, v & ~1).caller, CROWDED - at(s.vertex, v | 1).caller
 
 
 @inline

@@ -53,6 +53,10 @@ def _grandparent(s: State, g: int) -> int:
 @inline
 def common_ancestor(s: State, g: int, h: int) -> int:
     """Climb from two outer groups in turns, so that the cost is that of the cycle they close."""
+    if _grandparent(s, g) == h:  # most cycles are triangles
+        return h
+    if _grandparent(s, h) == g:
+        return g
     apex, other = g, h
     while apex == NONE or not at(s.vertex, apex).mark:
         if apex != NONE:
