@@ -67,3 +67,21 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
+
+
+def _choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Return one of two integers without a branch, for a condition that follows no pattern.
+
+    A mispredicted branch costs as much as fifty instructions, and LLVM turns `a if c else b` and
+    even `c * a` into one.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return numba.int64(numba.boolean, numba.int64, numba.int64), generate
+
+
+choose: Any = intrinsic(_choose)

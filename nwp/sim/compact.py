@@ -34,10 +34,11 @@ class Compact:
         targets: Sites = (),
         *,
         certified: bool = False,
+        scattered: bool = False,
     ) -> None:
         """Bond i is vertex `slot[i]`: it belongs to site `slot[i] // 2`, and ends at `head[i]`.
 
-        If `certified`, each solve checks its certificate.
+        If `certified`, each solve checks its certificate. `scattered` is as in `Matcher`.
         """
         self._sites, self._certified = sites, certified
         added = np.empty(0, np.int64)
@@ -51,7 +52,8 @@ class Compact:
         pointing = np.flatnonzero(added != NOWHERE)
         self._vertices = 2 * sites + len(added)
         self._of_path = 2 * sites + pointing, added[pointing]  # their slots and heads
-        self._matcher = Matcher(self._vertices, *self._edges(slot, head, len(sources) > 0))
+        edges = self._edges(slot, head, len(sources) > 0)
+        self._matcher = Matcher(self._vertices, *edges, scattered=scattered)
 
     def rewire(self, slot: Indices, head: Indices, *, with_path: bool = True) -> None:
         """Put other bonds between the same sites. The path, if there is one, may be left out."""

@@ -206,7 +206,7 @@ def _used_edges(
         else:
             cost = np.rint(np.ldexp(values[kept], bits)).astype(np.int64)
         graph = assign_owners(sites, edges[kept, 0], edges[kept, 1], first=cost < 0)
-        bonds = Compact(*graph, sources, targets).solve(cost)
+        bonds = Compact(*graph, sources, targets, scattered=True).solve(cost)
         used = kept[bonds[bonds < len(kept)]]
         # With a heavier edge, not even every negative weight together could match this solution.
         useful = values[kept] <= 2 * (np.abs(values[used]).sum() + gain)

@@ -5,7 +5,7 @@ Events are never withdrawn. One that has gone stale is recognised when it comes 
 
 import numpy as np
 
-from nwp._numba import inline, prefetch
+from nwp._numba import choose, inline, prefetch
 from nwp.sim.matching.state import (
     IDLE,
     NONE,
@@ -131,10 +131,6 @@ def _fetch_round(s: State, v: int) -> None:
     for x in (at(s.vertex, v), at(s.vertex, v ^ 1)):
         prefetch(s.vertex, x.port)
         prefetch(s.vertex, x.caller)
-    if is_crowded(s, v):
-        first, end = crowd_of(s, v)
-        for i in range(first, min(end, first + 12)):  # a hub has too many
-            prefetch(s.vertex, at(s.callers, i))
 
 
 @inline
@@ -174,8 +170,8 @@ def _offer(s: State, near: tuple[int, int, int, int, int], w: int, weight: int) 
         return
     time = now + ((weight - dual - dual_of(s, w)) >> (rate - 1))
     wanted = time < c.limit
-    if wanted & (far.free != 0) & (far.label == IDLE):
-        c.limit = time  # the search ends by then: nothing later needs queueing
+    # An edge to another free group ends the search, so nothing later needs queueing.
+    c.limit = choose(wanted & (far.free != 0) & (far.label == IDLE), time, c.limit)
     push_if(s, wanted, time, v, w)
     _fetch_round(s, w)
     prefetch(s.link, w)

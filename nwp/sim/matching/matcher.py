@@ -18,11 +18,15 @@ class NoMatching(NwpError):
 class Matcher:
     """Solves one graph for many weightings, reusing its memory. One thread at a time."""
 
-    def __init__(self, vertices: int, tail: Indices, pair: Indices, joined: int) -> None:
+    def __init__(
+        self, vertices: int, tail: Indices, pair: Indices, joined: int, *, scattered: bool = False
+    ) -> None:
         """Vertex `tail[i]` is joined to both vertices of `pair[i]`; see `state` for the form.
 
         Twins are joined among the first `joined` vertices. No two vertices may be joined twice.
+        The vertices are `scattered` if neighbours need not have close numbers.
         """
+        self._block = search.LARGE_BLOCK if scattered else search.SMALL_BLOCK
         self._state = state.allocate(vertices, queue=vertices)
         self.rewire(tail, pair, joined)
 
@@ -40,11 +44,12 @@ class Matcher:
         The first `settled` vertices go on from the last solution. For that, the edges among them
         must be as they were then, and none of them may have been joined to a later vertex.
         """
-        in_range = _weigh(self._state, self._tail, cost)
-        outcome = search.solve(self._state, settled) if in_range else state.OUT_OF_RANGE
+        outcome = state.OUT_OF_RANGE
+        if _weigh(self._state, self._tail, cost):
+            outcome = search.solve(self._state, settled, self._block)
         while outcome == state.QUEUE_FULL:
             self._state = state.with_longer_queues(self._state)
-            outcome = search.solve(self._state, 0)
+            outcome = search.solve(self._state, 0, self._block)
         if outcome == state.NO_MATCHING:
             raise NoMatching("The graph has no perfect matching.")
         if outcome == state.OUT_OF_RANGE:

@@ -29,9 +29,11 @@ from nwp.sim.matching.state import (
 )
 from nwp.sim.matching.tree import augment, make_inner, make_outer
 
-# A search of level k may scan BUDGET * 4**k vertices. It runs once the BLOCK * 4**k vertices round
+# A search of level k may scan BUDGET * 4**k vertices. It runs once the block * 4**k vertices round
 # its root have been through all lower levels, while they are still in the processor's cache.
-BUDGET, BLOCK = 8, 1024
+# Small blocks pay only if neighbours have close numbers. If they do not, a search soon leaves its
+# block, and meets defects that a smaller search would have mended.
+BUDGET, SMALL_BLOCK, LARGE_BLOCK = 8, 2**10, 2**18
 
 
 @inline
@@ -124,7 +126,7 @@ def _fetch_block(s: State, begin: int, end: int) -> None:
 
 
 @kernel
-def solve(s: State, settled: int) -> int:
+def solve(s: State, settled: int, block: int) -> int:
     """Match every top-level node, and return SOLVED or the fault. `settled` is as in `Matcher`.
 
     Small budgets come first, so that nearby defects cancel before any tree grows large.
@@ -134,12 +136,12 @@ def solve(s: State, settled: int) -> int:
     c.fault = SOLVED
     count, taken, kept = resume(s, settled) if settled else start(s), 0, 0
     # `done` vertices have been passed, from the last downward.
-    for done in range(n if settled else BLOCK, n + BLOCK, BLOCK):
-        _fetch_block(s, max(n - done, 0), n - done + BLOCK)
+    for done in range(n if settled else block, n + block, block):
+        _fetch_block(s, max(n - done, 0), n - done + block)
         while taken < count and s.roots[taken] >= n - done:
             s.roots[kept] = s.roots[taken]
             taken, kept = taken + 1, kept + 1
-        budget, span = BUDGET, BLOCK
+        budget, span = BUDGET, block
         while kept and c.fault == SOLVED and (done >= n or done % span == 0):
             begin, top = kept, n - (done - 1) // span * span
             while begin and s.roots[begin - 1] < top:

@@ -28,7 +28,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from nwp._numba import inline
+from nwp._numba import choose, inline
 from nwp.arrays import Codes, Indices, Records
 
 NONE, CROWDED = -1, -2
@@ -177,7 +177,7 @@ def shift(s: State, g: int) -> int:
 @inline
 def dual_of(s: State, v: int) -> int:
     g = group_of(s, v)
-    return shift(s, g) + (v != g) * at(s.vertex, v).y
+    return shift(s, g) + choose(v == g, 0, at(s.vertex, v).y)
 
 
 @inline
