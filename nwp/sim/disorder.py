@@ -93,8 +93,9 @@ class Weights:
         key = (sample, 1) if afresh else (sample,)
         stream = np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=key))
         words = stream.random_raw(self._bonds)
-        cost, random = words.view(np.int64), np.empty(self._bonds + 1, np.int32)
-        count = _jitter(words, self._threshold, self._scale, cost, random)
+        count = _count_random(words, self._threshold)
+        cost, random = words.view(np.int64), np.empty(count + 1, np.int32)
+        _jitter(words, self._threshold, self._scale, cost, random)
         if self._sigma is None:
             values = np.full(count, -1.0)
         else:
@@ -126,17 +127,24 @@ def _uniform(words: Words, values: Floats) -> None:
 
 
 @kernel
+def _count_random(words: Words, threshold: np.uint64) -> int:
+    count = 0
+    for i in range(len(words)):
+        count += words[i] >> np.uint64(JITTER_BITS) < threshold
+    return count
+
+
+@kernel
 def _jitter(
     words: Words, threshold: np.uint64, scale: float, cost: Integers, random: Indices
-) -> int:
-    """Give each bond the `cost` of a weight of 1. List the `random` bonds, and count them."""
+) -> None:
+    """Give each bond the `cost` of a weight of 1. List the `random` bonds; one place is spare."""
     count = 0
     for i in range(len(words)):
         random[np.uint32(count)] = i
         count += words[i] >> np.uint64(JITTER_BITS) < threshold  # a branch would be mispredicted
         jitter = np.int64(words[i] & np.uint64(2**JITTER_BITS - 1)) - 2 ** (JITTER_BITS - 1)
         cost[i] = np.int64(scale) + jitter
-    return count
 
 
 @kernel

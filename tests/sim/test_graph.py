@@ -90,6 +90,14 @@ def test_random_graphs_equal_the_oracle(seed, ties):
     assert_valid(state, graph, *ends)
 
 
+def test_a_large_graph_has_the_energy_of_its_certified_lattice():
+    """The two are numbered differently, and searched in blocks of different sizes."""
+    sample = nwp.replay(L=64, rho=0.45, shape="torus")
+    state = nwp.ground_state(sample.graph())
+    assert state.energy == pytest.approx(sample.energy, abs=1e-9)
+    assert_valid(state, sample.graph())
+
+
 def test_positive_weights_give_the_shortest_path():
     graph = nx.grid_2d_graph(30, 30)
     rng = np.random.default_rng(0)

@@ -116,6 +116,14 @@ def test_the_weights_are_pinned():
     assert cost[:3].tolist() == [17592185899724, 17592185188134, 17592185191282]
 
 
+@pytest.mark.parametrize("rho", [0, 0.3, 1])
+@pytest.mark.parametrize("bonds", [[], [0], [99], range(3, 100, 7), range(100)])
+def test_some_bonds_weigh_what_they_do_among_all(rho, bonds):
+    drawn, _ = Weights(0, Disorder(), Ensemble("torus", 4, 4, rho), 100).draw(0)
+    bonds = np.array(bonds, np.int32)
+    assert drawn.of(bonds).tolist() == drawn.of_all()[bonds].tolist()
+
+
 def test_the_weights_have_their_distribution():
     n = 400_000
     drawn, cost = Weights(0, Disorder(), Ensemble("torus", 4, 4, 0.3), n).draw(0)

@@ -54,8 +54,10 @@ class Matcher:
             raise NoMatching("The graph has no perfect matching.")
         if outcome == state.OUT_OF_RANGE:
             raise NwpError("The weights are too large: sums of them leave the exact integer range.")
-        matched = np.empty(len(self._tail) + 1, np.int32)
-        return matched[: _list_matched(self._tail, self._choices(), matched)]
+        choice = self._choices()
+        matched = np.empty(np.count_nonzero(choice) + 1, np.int32)
+        _list_matched(self._tail, choice, matched)
+        return matched[:-1]
 
     def _choices(self) -> Codes:
         choice = np.empty(len(self._state.vertex), np.int8)
@@ -125,9 +127,9 @@ def _weigh(s: State, tail: Indices, cost: Integers) -> bool:
 
 
 @kernel
-def _list_matched(tail: Indices, choice: Codes, matched: Indices) -> int:
+def _list_matched(tail: Indices, choice: Codes, matched: Indices) -> None:
+    """Fill `matched`, which has one place to spare."""
     count = 0
     for i in range(len(tail)):
         matched[count] = i
         count += at(choice, tail[i]) != 0
-    return count
