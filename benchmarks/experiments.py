@@ -17,7 +17,7 @@ def spin_glass():
     import glass  # only here: PyMatching would add to the peak memory of the other tables
 
     times = []
-    for seed in range(6):
+    for seed in range(20):
         own, ds = processor_seconds(6, seed=seed, **GLASS)
         energy, theirs = glass.ground_state(*glass.couplings_of(nwp.replay(seed=seed, **GLASS)))
         first = ds.isel(sample=0)
@@ -37,7 +37,7 @@ def excitation():
                 processor_seconds(samples, seed=seed, experiment=name, **given)[0]
                 for name in ("ground-state", "excitation")
             ]
-            for seed in range(4)
+            for seed in range(10)
         ]
         plain, twice = np.mean(times, axis=0)
         yield f"{shape} | 256 | {plain:.3f} s | {twice:.3f} s | {twice / plain:.2f}"

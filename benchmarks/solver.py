@@ -28,7 +28,7 @@ def processor_seconds(samples, **given):
 
 def against_baseline():
     yield "L | baseline | LEMON, compact | nwp | baseline / nwp"
-    for L, rounds, samples in ((128, 4, 40), (256, 4, 30)):
+    for L, rounds, samples in ((128, 10, 40), (256, 10, 30)):
         L_x, times = 4 * L + 1, []
         for seed in range(rounds):
             own, ds = processor_seconds(samples, L=L, seed=seed)
@@ -66,7 +66,7 @@ def scaling():
 
 def elsewhere():
     cases = [(f"ρ = {rho}", {"rho": rho}) for rho in (0, 0.1, 0.25, 0.45, 0.6, 0.8, 1)]
-    for rho in (0.05, 0.1035, 0.3, 0.5, 0.7, 0.8, 0.9, 1):
+    for rho in (0.05, 0.1035, 0.3, 0.5, 0.7, 0.8, 0.85, 0.9, 0.95, 1):
         cases.append((f"bimodal, ρ = {rho}", {"rho": rho, "distribution": "bimodal"}))
     cases += [
         ("disc, L = 288", {"shape": "disc", "L": 288}),
@@ -96,10 +96,12 @@ def graphs():
         nx.set_edge_attributes(
             graph, dict(zip(graph.edges, weights.tolist(), strict=True)), "weight"
         )
-        energy, theirs = baseline.published(len(graph), a, b, weights, 0, [last])
-        began = time.process_time()
-        for _ in range(5):
-            state = nwp.ground_state(graph, 0, last)
-        own = (time.process_time() - began) / 5
-        assert abs(state.energy - energy) < 1e-6
+        times = []
+        for _ in range(6):
+            energy, theirs = baseline.published(len(graph), a, b, weights, 0, [last])
+            began = time.process_time()
+            for _ in range(5):
+                assert abs(nwp.ground_state(graph, 0, last).energy - energy) < 1e-6
+            times.append([theirs, (time.process_time() - began) / 5])
+        theirs, own = np.mean(times, axis=0)
         yield f"{name} | {len(a):,} | {theirs:.2f} s | {own:.2f} s | {theirs / own:.1f}"
