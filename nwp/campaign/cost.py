@@ -21,7 +21,7 @@ TRIAL_SECONDS = 0.06
 LEAST_SECONDS = 6e-5  # for a sample, however small
 LARGEST_PATH_TRIAL, PATH_TRIALS = 64, 16  # L, and samples
 BYTES_A_BIN = 7.0  # for a bin that holds a loop, compressed, as measured
-GROWTH = 0.13  # the time per bond grows as this power of the bonds, beyond the trials
+GROWTH = 0.07  # the time per bond grows as this power of the bonds, beyond the trials
 
 
 @dataclass(frozen=True)

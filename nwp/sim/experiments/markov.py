@@ -22,7 +22,7 @@ class Markov(PlainGroundState):
     name = "markov"
     variables = {**PlainGroundState.variables, **OF_CONTINUATION}  # noqa: RUF012
     caption = "The true path, and how it goes on from the cut when all weights are drawn afresh."
-    memory = 1.35
+    memory = 1.4
     removes_bonds = True
 
     @staticmethod
