@@ -35,10 +35,11 @@ class Compact:
         *,
         certified: bool = False,
         scattered: bool = False,
+        greedy: bool = False,
     ) -> None:
         """Bond i is vertex `slot[i]`: it belongs to site `slot[i] // 2`, and ends at `head[i]`.
 
-        If `certified`, each solve checks its certificate. `scattered` is as in `Matcher`.
+        If `certified`, each solve checks its certificate. `Matcher` has the other options.
         """
         self._sites, self._certified = sites, certified
         added = np.empty(0, np.int64)
@@ -53,7 +54,7 @@ class Compact:
         self._vertices = 2 * sites + len(added)
         self._of_path = 2 * sites + pointing, added[pointing]  # their slots and heads
         edges = self._edges(slot, head, len(sources) > 0)
-        self._matcher = Matcher(self._vertices, *edges, scattered=scattered)
+        self._matcher = Matcher(self._vertices, *edges, scattered=scattered, greedy=greedy)
 
     def rewire(self, slot: Indices, head: Indices, *, with_path: bool = True) -> None:
         """Put other bonds between the same sites. The path, if there is one, may be left out."""

@@ -15,9 +15,9 @@ class TouchingLoops:
     """Reuses its memory. One thread at a time."""
 
     def __init__(
-        self, sites: int, ends: Indices, source: int, target: int, *, certified: bool = False
+        self, sites: int, ends: Indices, source: int, target: int, *, certified: bool, greedy: bool
     ) -> None:
-        """Row i of `ends` holds the sites of bond i."""
+        """Row i of `ends` holds the sites of bond i. The options are those of `Compact`."""
         # Each end of the path counts as one more bond at its site.
         node, self._site_of = _split(sites, np.append(ends.ravel(), [source, target]))
         linked = np.flatnonzero(self._site_of[:-1] == self._site_of[1:])
@@ -26,7 +26,7 @@ class TouchingLoops:
         self._edges = np.concatenate([node[:-2].reshape(-1, 2), links], dtype=np.int32)
         self._source, tails, heads = node[-2:-1], *self._edges.T.copy()
         graph = assign_owners(nodes, tails, heads)
-        self._compact = Compact(*graph, self._source, node[-1:], certified=certified)
+        self._compact = Compact(*graph, self._source, node[-1:], certified=certified, greedy=greedy)
 
     def solve_twice(self, cost: Integers) -> tuple[Indices, Indices]:
         """Return the edges used with the path, and without. The bonds come before the links."""

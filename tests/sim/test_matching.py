@@ -102,15 +102,17 @@ def test_full_queues_grow_and_the_answer_stays(monkeypatch):
     assert (solved("rectangle", 32, 0.4).batch(range(3))["energy"] == expected).all()
 
 
+@pytest.mark.parametrize("greedy", [False, True])
 @pytest.mark.parametrize("queue", [1, 10**4])
-def test_a_warm_solve_finds_what_a_cold_one_does(queue, monkeypatch):
+def test_a_warm_solve_finds_what_a_cold_one_does(queue, greedy, monkeypatch):
     allocate = state.allocate
     monkeypatch.setattr(state, "allocate", lambda n, **_: allocate(n, queue=queue))
     edges = np.array(nx.random_regular_graph(3, 600, seed=1).edges, np.int32)
     graph, rng = assign_owners(600, *edges.T), np.random.default_rng(1)
     for _ in range(20):
         cost = rng.integers(-(10**9), 2 * 10**9, len(edges))
-        warm, cold = (Compact(*graph, [0, 7], [5, 599], certified=True) for _ in range(2))
+        warm = Compact(*graph, [0, 7], [5, 599], certified=True, greedy=greedy)
+        cold = Compact(*graph, [0, 7], [5, 599], certified=True)
         with_path, without = warm.solve_twice(cost)
         assert np.array_equal(with_path, cold.solve(cost))
         assert np.array_equal(without, Compact(*graph).solve(cost))

@@ -1,7 +1,8 @@
 """Among exactly equal optima, the solver must choose the one that older stores hold.
 
 Such ties are rare, so these tests take the jitter away, which leaves hundreds in each sample.
-The digests are those of the first release. A change in the order of the search alters them.
+The ground states' digests are those of the first release. A change in the order of the search
+alters them.
 """
 
 import hashlib
@@ -20,14 +21,17 @@ CASES = [
 ]
 
 
-def digest(shape, L, rho):
-    ds = nwp.simulate(L, rho, 6, shape=shape, distribution="bimodal")
-    names = ["n_loops", "loop_length", "longest_loop"] + (["path"] if shape != "torus" else [])
-    values = [ds[name].values.ravel().tolist() for name in names]
+def hashed(values):
     return hashlib.sha256(repr(values).encode()).hexdigest()[:12]
 
 
-def without_jitter(self, sample, afresh, draw=Weights.draw):
+def digest(shape, L, rho):
+    ds = nwp.simulate(L, rho, 6, shape=shape, distribution="bimodal")
+    names = ["n_loops", "loop_length", "longest_loop"] + (["path"] if shape != "torus" else [])
+    return hashed([ds[name].values.ravel().tolist() for name in names])
+
+
+def without_jitter(self, sample, afresh=False, draw=Weights.draw):
     weight = draw(self, sample)[0]
     return weight, weight.of_all().astype(np.int64)
 
@@ -37,3 +41,10 @@ def test_ties_are_broken_as_in_the_first_release(shape, L, rho, expected, monkey
     assert digest(shape, L, rho) != expected  # the jitter chooses otherwise: there are ties
     monkeypatch.setattr(Weights, "draw", without_jitter)
     assert digest(shape, L, rho) == expected
+
+
+def test_a_bimodal_spin_glass_keeps_its_choice_among_tied_walls(monkeypatch):
+    """The greedy start, which the Gaussian spin glass takes, would choose other walls."""
+    monkeypatch.setattr(Weights, "draw", without_jitter)
+    ds = nwp.simulate(24, 0.5, 6, shape="box", distribution="bimodal", experiment="spin-glass")
+    assert hashed(ds.path.values.ravel().tolist()) == "a1b3ebb88b63"

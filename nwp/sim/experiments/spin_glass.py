@@ -35,7 +35,7 @@ class SpinGlass(Experiment):
         "energy": Variable("the spins' ground-state energy without the wall", np.float64, np.nan),
     }
     caption = "The wall of a spin glass: the spins on one side of it are flipped."
-    memory = 2.35
+    memory = 2.45
 
     @staticmethod
     def obstacle(disorder: Disorder, ensemble: Ensemble) -> str:
@@ -54,8 +54,12 @@ class SpinGlass(Experiment):
         along = [np.isin(patch.ends, side).all(axis=1) for side in (sources, targets)]
         self._is_free = along[0] | along[1]
         self._weights = Weights(seed, disorder, ensemble, len(patch.ends))
+        # The usual start lets duals pile up along a side that weighs nothing, which makes a few
+        # samples very slow. The greedy one breaks ties otherwise, so it is only for couplings that
+        # are all Gaussian, and do not tie.
+        greedy = disorder.distribution == "gaussian" and ensemble.rho == 1
         self._solver = TouchingLoops(
-            patch.sites, patch.ends, sources[0], targets[0], certified=certified
+            patch.sites, patch.ends, sources[0], targets[0], certified=certified, greedy=greedy
         )
 
     def measure(self, sample: int) -> Row:

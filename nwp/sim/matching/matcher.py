@@ -19,14 +19,23 @@ class Matcher:
     """Solves one graph for many weightings, reusing its memory. One thread at a time."""
 
     def __init__(
-        self, vertices: int, tail: Indices, pair: Indices, joined: int, *, scattered: bool = False
+        self,
+        vertices: int,
+        tail: Indices,
+        pair: Indices,
+        joined: int,
+        *,
+        scattered: bool = False,
+        greedy: bool = False,
     ) -> None:
         """Vertex `tail[i]` is joined to both vertices of `pair[i]`; see `state` for the form.
 
         Twins are joined among the first `joined` vertices. No two vertices may be joined twice.
         The vertices are `scattered` if neighbours need not have close numbers.
+        If `greedy`, each solve takes the greedy start, even where few bonds are negative.
         """
         self._block = search.LARGE_BLOCK if scattered else search.SMALL_BLOCK
+        self._greedy = greedy
         self._state = state.allocate(vertices, queue=vertices)
         self.rewire(tail, pair, joined)
 
@@ -46,10 +55,10 @@ class Matcher:
         """
         outcome = state.OUT_OF_RANGE
         if _weigh(self._state, self._tail, cost):
-            outcome = search.solve(self._state, settled, self._block)
+            outcome = search.solve(self._state, settled, self._block, self._greedy)
         while outcome == state.QUEUE_FULL:
             self._state = state.with_longer_queues(self._state)
-            outcome = search.solve(self._state, 0, self._block)
+            outcome = search.solve(self._state, 0, self._block, self._greedy)
         if outcome == state.NO_MATCHING:
             raise NoMatching("The graph has no perfect matching.")
         if outcome == state.OUT_OF_RANGE:

@@ -126,15 +126,15 @@ def _fetch_block(s: State, begin: int, end: int) -> None:
 
 
 @kernel
-def solve(s: State, settled: int, block: int) -> int:
-    """Match every top-level node, and return SOLVED or the fault. `settled` is as in `Matcher`.
+def solve(s: State, settled: int, block: int, greedy: bool) -> int:
+    """Match every top-level node, and return SOLVED or the fault. `Matcher` has the arguments.
 
     Small budgets come first, so that nearby defects cancel before any tree grows large.
     `roots[:kept]` have outlasted a search; `roots[taken:count]` await their first.
     """
     c, n = s.clock[0], len(s.vertex)
     c.fault = SOLVED
-    count, taken, kept = resume(s, settled) if settled else start(s), 0, 0
+    count, taken, kept = resume(s, settled) if settled else start(s, greedy), 0, 0
     # `done` vertices have been passed, from the last downward.
     for done in range(n if settled else block, n + block, block):
         _fetch_block(s, max(n - done, 0), n - done + block)

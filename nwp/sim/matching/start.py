@@ -142,12 +142,15 @@ def _greedily(s: State) -> int:
 
 
 @inline
-def start(s: State) -> int:
+def start(s: State, greedy: bool) -> int:
     """List, in descending order, vertices among which are all the free ones, and count them."""
     s.clock[0].spare, s.clock[0].used = NONE, 0
-    count = _in_pairs(s)
+    if not greedy:
+        count = _in_pairs(s)
+        if 3 * count <= len(s.vertex):
+            return count
     # Where twins are mostly the wrong mates, their duals are wrong too, and costly to mend.
-    return count if 3 * count <= len(s.vertex) else _greedily(s)
+    return _greedily(s)
 
 
 @inline
