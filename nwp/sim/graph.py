@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, compress, pairwise
@@ -141,14 +142,16 @@ def solve_edges(
     start, goals = _terminals(index, source, targets)
     if len(loops := edges[edges[:, 0] == edges[:, 1]]):
         raise InputError(f"Node {nodes[loops[0, 0]]!r} has a self-loop. Remove that edge.")
-    are_floats = set(map(type, weights)) <= {float, np.float64}
-    values = np.fromiter(weights, float, len(weights)) if are_floats else None
+    kinds, values = set(map(type, weights)), None
+    if kinds <= {float, int, np.float64, np.int64}:  # these need no check one by one, which is slow
+        with suppress(OverflowError):
+            values = np.fromiter(weights, float, len(weights))
     if values is None or not np.isfinite(values).all():
         for (u, v), value in zip(edges.tolist(), weights, strict=True):
             if fault := _fault(value):
                 raise InputError(f"The edge {nodes[u]!r} - {nodes[v]!r} has {fault.format(label)}.")
         values = np.array(weights, float)
-    exact = np.array(weights, object) if all(isinstance(w, Integral) for w in weights) else None
+    exact = np.array(weights, object) if all(issubclass(k, Integral) for k in kinds) else None
     sources = np.array([] if start is None else [start], np.int32)
     try:
         used = _used_edges(len(nodes), edges, values, exact, sources, goals)
