@@ -60,6 +60,7 @@ def _verify(store: Store, replays: int, progress: Callable[[int, int], None]) ->
     length = store.campaign.variables[MARK].chunk  # a multiple of every other chunk's length
     slabs = [(e, part) for e, count in planned.items() for part in parts(range(count), length)]
     sound: dict[Ensemble, list[range]] = {e: [] for e in planned}
+    replays = min(replays, sum(planned.values()))
     for number, (ensemble, slab) in enumerate(slabs):
         progress(number, len(slabs) + replays)
         claimed, damage = _check_slab(store, ensemble, slab)
@@ -70,6 +71,7 @@ def _verify(store: Store, replays: int, progress: Callable[[int, int], None]) ->
         found.spoiled += int(claimed.sum() - spared.sum())
         found.damage += damage
         sound[ensemble] += runs(spared, slab.start)
+    replays = min(replays, found.samples - found.spoiled)
     for ensemble, samples in _choose(sound, replays):
         experiment = store.campaign.setup.prepare(ensemble, certified=True)
         for sample in samples:

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from nwp.campaign.store import Store
+from nwp.campaign.verify import verify
 from tests.helpers import (
     SMALL,
     assert_true_to_simulate,
@@ -116,3 +117,12 @@ def test_a_chunk_that_may_not_be_read_is_not_taken_for_damaged(folder):
     out = command("campaign", "verify", "--repair", status=1, prefix=unprivileged())
     assert "Permission denied" in out.stderr
     assert done(path) == 120
+
+
+def test_progress_counts_only_the_replays_that_there_are(folder):
+    store = make(folder / "a.zarr", SMALL)
+    fill(store)
+    reports = []
+    found = verify(store, 10**6, lambda *report: reports.append(report))
+    assert found.replayed == found.samples
+    assert {total for _, total in reports} == {len(reports)}
