@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from nwp._numba import kernel
+from nwp._numba import inline, kernel
 from nwp.arrays import Floats, Indices, Integers, Mask, Words
 from nwp.checks import choice, number
 from nwp.ensemble import DEFAULT_LATTICE, Ensemble
@@ -126,11 +126,16 @@ def _uniform(words: Words, values: Floats) -> None:
         values[i] = (np.int64(words[i] >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
+@inline
+def _is_random(word: np.uint64, threshold: np.uint64) -> bool:
+    return bool(word >> np.uint64(JITTER_BITS) < threshold)
+
+
 @kernel
 def _count_random(words: Words, threshold: np.uint64) -> int:
     count = 0
     for i in range(len(words)):
-        count += words[i] >> np.uint64(JITTER_BITS) < threshold
+        count += _is_random(words[i], threshold)
     return count
 
 
@@ -142,7 +147,7 @@ def _jitter(
     count = 0
     for i in range(len(words)):
         random[np.uint32(count)] = i
-        count += words[i] >> np.uint64(JITTER_BITS) < threshold  # a branch would be mispredicted
+        count += _is_random(words[i], threshold)  # a branch would be mispredicted
         jitter = np.int64(words[i] & np.uint64(2**JITTER_BITS - 1)) - 2 ** (JITTER_BITS - 1)
         cost[i] = np.int64(scale) + jitter
 
