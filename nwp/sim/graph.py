@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, compress, pairwise
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 TOTAL_BITS = 55  # the sizes of all integer weights add up to at most 2**55: see `matching.state`
+HEAVIEST = 1e300  # the limit on a weight's size, unless all weights are floats
 COARSEST = 1e-6  # the largest rounding step, as a fraction of the median weight's size
 
 Node = TypeVar("Node", bound=Hashable)
@@ -142,11 +142,9 @@ def solve_edges(
     start, goals = _terminals(index, source, targets)
     if len(loops := edges[edges[:, 0] == edges[:, 1]]):
         raise InputError(f"Node {nodes[loops[0, 0]]!r} has a self-loop. Remove that edge.")
-    kinds, values = set(map(type, weights)), None
-    if kinds <= {float, int, np.float64, np.int64}:  # these need no check one by one, which is slow
-        with suppress(OverflowError):
-            values = np.fromiter(weights, float, len(weights))
-    if values is None or not np.isfinite(values).all():
+    kinds = set(map(type, weights))
+    values = _plain_values(weights, kinds)
+    if values is None:
         for (u, v), value in zip(edges.tolist(), weights, strict=True):
             if fault := _fault(value):
                 raise InputError(f"The edge {nodes[u]!r} - {nodes[v]!r} has {fault.format(label)}.")
@@ -180,13 +178,25 @@ def _terminals(
     return index[source], sorted({index[node] for node in wanted})
 
 
+def _plain_values(weights: Sequence[float], kinds: set[type]) -> Floats | None:
+    """Return the weights as floats, or None if they need the slow check of each by `_fault`."""
+    if not kinds <= {float, np.float64, int, np.int64}:
+        return None
+    try:
+        values = np.fromiter(weights, float, len(weights))
+    except OverflowError:
+        return None
+    limit = math.inf if kinds <= {float, np.float64} else HEAVIEST
+    return values if (np.abs(values) < limit).all() else None
+
+
 def _fault(value: object) -> str | None:
     if value is None:
         return "no {!r} attribute"
     if not isinstance(value, Real | Decimal):
         return f"a weight that is not a number, but of type {type(value).__name__}"
     size = value if isinstance(value, int) else float(value)
-    return None if abs(size) < 1e300 else "a weight that is not finite, or is too large"
+    return None if abs(size) < HEAVIEST else "a weight that is not finite, or is too large"
 
 
 def _used_edges(

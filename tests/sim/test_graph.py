@@ -153,6 +153,7 @@ TRIANGLE = [(0, 1, -1.0), (1, 2, -1.0), (2, 0, 0.5)]
         (weighted([*TRIANGLE, (3, 4, 1.0)]), (0, [4]), "No target can be reached"),
         (weighted([(0, 1, -(2**60)), (1, 2, 1), (2, 0, 1)]), (), "too large to be exact"),
         (weighted([*TRIANGLE, (2, 3, -1e30)]), (), "too wide a range"),
+        (weighted([*TRIANGLE, (2, 3, 10**305)]), (), "2 - 3 has a weight that .* is too large"),
         (weighted([*TRIANGLE, (2, 3, 10**400)]), (), "2 - 3 has a weight that is not finite"),
     ],
 )
