@@ -120,8 +120,7 @@ def test_a_chunk_that_may_not_be_read_is_not_taken_for_damaged(folder):
 
 
 def test_progress_counts_only_the_replays_that_there_are(folder):
-    store = make(folder / "a.zarr", SMALL)
-    fill(store)
+    store = make(folder / "a.zarr", filled=True)
     reports = []
     found = verify(store, 10**6, lambda *report: reports.append(report))
     assert found.replayed == found.samples
