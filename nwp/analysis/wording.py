@@ -20,6 +20,12 @@ _SYMBOLS = {
     "tau": "τ",
     "theta": "θ",
 }
+_CONTROLS = {
+    "lerw": "loop-erased walks",
+    "reflected-lerw": "reflected loop-erased walks",
+    "percolation": "percolation hulls",
+    "sle": "generated SLE",
+}
 
 
 def with_error(value: float, error: float) -> str:
@@ -47,9 +53,10 @@ def origin(attrs: Mapping[str, Any]) -> str:
     if "control" in attrs:
         stretched = f", stretched by {attrs['stretch']:g}" if attrs["stretch"] != 1 else ""
         force = f", force = {attrs['force']:g}" if attrs.get("force") else ""
-        return f"control {attrs['control']}, kappa = {attrs['kappa']:g}{force}{stretched}{seed}"
+        curves = _CONTROLS.get(attrs["control"], attrs["control"])
+        return f"{curves} with the known kappa = {attrs['kappa']:g}{force}{stretched}{seed}"
     if "geometry" in attrs:
-        return f"geometry: {attrs['geometry']}"
+        return f"tested in the {attrs['geometry']} geometry"
     if "graph" in attrs:
         return f"your own graphs, from {attrs['graph']}{seed}"
     weights = f"{attrs.get('distribution', 'unknown')} disorder"

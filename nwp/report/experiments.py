@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -53,9 +54,12 @@ def plot_markov_property(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         series.setdefault(name_of(entry.drop_vars(["L", "L_x"], errors="ignore")), []).append(entry)
     heading, found = max(series.items(), key=lambda item: len(item[1]))
     ax, sizes = canvas(ax), [entry["L"].item() for entry in found]
-    for name, style in zip(MEASURES, series_styles(ax, len(MEASURES)), strict=True):
+    # Each measure is moved a little along the axis, which keeps the error bars apart.
+    factors = (2 * sizes[-1] / sizes[0]) ** np.linspace(-0.015, 0.015, len(MEASURES))
+    styles = series_styles(ax, len(MEASURES))
+    for name, style, factor in zip(MEASURES, styles, factors, strict=True):
         ratio, error = ([e[f"{name}_ratio{end}"].item() for e in found] for end in ("", "_error"))
-        error_bars(ax, sizes, ratio, error, ls="-", label=name, **style)
+        error_bars(ax, factor * np.array(sizes), ratio, error, ls="-", label=name, **style)
     reference_line(ax, 1)
     ax.set(yscale="log", xlabel="size $L$", ylabel="fresh / true continuation")
     log_sizes(ax, sizes)

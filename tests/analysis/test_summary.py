@@ -73,6 +73,14 @@ def test_every_cause_gets_words_and_advice_on_one_screen_beside_a_scan(analysis,
     assert "50 values from 0.4 to 0.89" in text
 
 
+def test_an_undecided_answer_with_force_points_gives_its_reason(analysis):
+    verdicts = deepcopy(analysis.verdict)
+    fit = {**verdicts[0]["estimates"][0], "test": "boundary_force"}
+    verdicts[0]["with_force"].update(result="undecided", cause="small_curves", estimates=[fit])
+    text = screen(str(replace(analysis, verdict=verdicts)))
+    assert re.search(r"With force points[^:]*: undecided\. [^.]*the curves are too small", text)
+
+
 def test_a_scan_of_walls_leads_with_its_transition(scan):
     found = scan.to_dict()["critical_point"][0]
     assert str(scan).splitlines()[2] == f"Critical point: rho_c = {estimate(found, 'rho_c')}"

@@ -311,6 +311,11 @@ def test_refused_for_the_right_reason(folder, text, message):
     assert [file.name for file in folder.iterdir()] == ["g"]
 
 
+def test_an_edge_that_is_listed_from_both_ends_is_no_metis_file(folder):
+    """Read as lists of neighbours, these rows would be symmetric, but would have self-loops."""
+    assert read("2 2\n1 2 1\n2 1 1\n") == {frozenset("12"): 1}
+
+
 @pytest.mark.parametrize(
     ("option", "message"),
     [

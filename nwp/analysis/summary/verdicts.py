@@ -174,18 +174,16 @@ def _other_hypotheses(verdict: Verdict, explain: bool) -> list[Remark]:
     priority, remarks = Priority.HIGH if explain else Priority.MEDIUM, []
     if _is_informative(in_bulk) and (kappa := kappa_of(in_bulk, "driving_function")):
         where = "In the bulk, far from the boundary" if explain else "In the bulk"
-        text = f"{where} (kappa = {_value(kappa)}): {in_bulk['result']}."
-        if explain:
-            text += f" {_why_undecided(in_bulk)}"
+        text = f"{where} (kappa = {_value(kappa)}): {_result(in_bulk, explain)}"
         if (verdict["result"], in_bulk["result"]) == ("incompatible", "compatible"):
-            text = f"{text.rstrip()} So the boundary is the likely cause of the failure."
-        remarks.append(Remark(text.rstrip(), priority))
+            text += " So the boundary is the likely cause of the failure."
+        remarks.append(Remark(text, priority))
     if _is_informative(forced) and (kappa := kappa_of(forced, "boundary_force")):
         allowance = sum(law["allowance"] for law in verdict["laws"] if law["name"] == "force")
         force = with_both_errors(forced["force"], forced["force_error"], allowance)
-        text = f"With force points (kappa = {_value(kappa)}, f = {force}): {forced['result']}."
-        if explain:
-            text += " In this variant of SLE the boundary attracts (f < 0) or repels the curves."
+        meaning = ", by which the boundary attracts (f < 0) or repels the curves" if explain else ""
+        fit = f"kappa = {_value(kappa)}, f = {force}"
+        text = f"With force points{meaning} ({fit}): {_result(forced, explain)}"
         remarks.append(Remark(text, priority))
     return remarks
 
@@ -194,8 +192,11 @@ def _is_informative(judgement: Judgement) -> bool:
     return judgement["cause"] in CONCLUSIONS
 
 
-def _why_undecided(judgement: Judgement) -> str:
-    return CONCLUSIONS[judgement["cause"]] if judgement["result"] == "undecided" else ""
+def _result(judgement: Judgement, explain: bool) -> str:
+    """End a sentence with the result. With `explain`, say why it is undecided if it is."""
+    if explain and judgement["result"] == "undecided":
+        return f"undecided. {CONCLUSIONS[judgement['cause']]}"
+    return f"{judgement['result']}."
 
 
 def at_other_rho(verdicts: list[Verdict]) -> Finding:
