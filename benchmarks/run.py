@@ -1,4 +1,7 @@
-"""Print the tables of docs/speed.md: all of them, or those named. Run it on an idle machine."""
+"""Print the tables of docs/speed.md and benchmarks/README.md: all of them, or those named.
+
+Run it on an idle machine.
+"""
 
 import argparse
 import sys
@@ -14,7 +17,7 @@ from solver import against_baseline, against_release, elsewhere, graphs, hard_ca
 sys.path.append(str(Path(__file__).resolve().parent.parent / "docs" / "scripts"))
 import marked
 
-PAGE = marked.DOCS / "speed.md"
+PAGES = (marked.DOCS / "speed.md", Path(__file__).with_name("README.md"))
 TABLES = {
     t.__name__: t
     for t in (
@@ -47,7 +50,7 @@ TABLES = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="TABLE", help=", ".join(TABLES))
-    parser.add_argument("--write", action="store_true", help="also put them into that page")
+    parser.add_argument("--write", action="store_true", help="also put them into their pages")
     arguments = parser.parse_args()
     if not set(arguments.names) <= TABLES.keys():
         parser.error(f"choose from: {', '.join(TABLES)}")
@@ -55,5 +58,6 @@ if __name__ == "__main__":
         header, *rows = (row.split(" | ") for row in TABLES[name]())
         table = marked.table(header, rows)
         print(f"\n## {name}\n\n{table}", flush=True)
-        if arguments.write and f"<!-- table: {name} -->" in PAGE.read_text(encoding="utf-8"):
-            marked.replace(PAGE, name, table)
+        for page in PAGES:
+            if arguments.write and f"<!-- table: {name} -->" in page.read_text(encoding="utf-8"):
+                marked.replace(page, name, table)

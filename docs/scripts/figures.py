@@ -18,10 +18,6 @@ from nwp.study.kappa_figures import KAPPA, free_series, plot_kappas
 from nwp.study.results import WIRED_PATH
 
 
-def panels(rows: int, columns: int, size: tuple[float, float]) -> np.ndarray:
-    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].ravel()
-
-
 def save(name: str, docs: Path = DOCS, pixels: int = 1400) -> None:
     """Save the current figure for the manual, this many pixels wide."""
     plt.savefig(docs / "figures" / f"{name}.png", dpi=pixels / plt.gcf().get_figwidth())

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import typer
 import xarray as xr
-from figures import panels, save
 from marked import DOCS, replace, table
 
-from nwp import analysis, report
+from nwp import analysis
 from nwp.report.published import PUBLISHED
 from nwp.report.wording import with_error
 
@@ -123,19 +122,8 @@ def thresholds(scans: dict[str, xr.Dataset]) -> str:
     return table([*header, "Crossings of successive sizes"], rows)
 
 
-def draw(results: Results, aspect: xr.Dataset, docs: Path) -> None:
-    passage, axes = results["left_passage"], panels(3, 2, (11, 11.5))
-    report.plot_length(results["fractal_dimension"], axes[0])
-    report.plot_left_passage(passage, axes[1])
-    report.plot_deviation(passage, axes[2])
-    report.plot_kappa_against(passage, "L", axes[3])
-    report.plot_kappa_against(analysis.left_passage(aspect), "L_x", axes[4])
-    report.plot_kappa_against(results["left_passage_by_radius"], "radius", axes[5])
-    save("study", docs)
-
-
 def main(stores: Path, docs: Path = DOCS) -> None:
-    """Write the tables and the figure on the article, from the stores in a folder."""
+    """Write the tables on the article, from the stores in a folder."""
 
     def opened(name: str) -> xr.Dataset:
         return xr.open_zarr(stores / f"{name}.zarr", chunks=None)
@@ -152,7 +140,6 @@ def main(stores: Path, docs: Path = DOCS) -> None:
     }
     for name, text in tables.items():
         replace(docs / "study.md", name, text)
-    draw(results, aspect, docs)
 
 
 if __name__ == "__main__":

@@ -81,7 +81,7 @@ def test_the_script_of_the_study(folder, docs):
         scan([8, 12, 16], 0.34, 200).to_zarr(f"{name}.zarr")
     study.main(folder, docs)
     written = {"article", "sizes", "estimates", "width", "thresholds"}
-    assert_same_layout(docs / "study.md", written, {"study"})
+    assert_same_layout(docs / "study.md", written, set())
     tables = marked_blocks(docs / "study.md")
     small, large = (paths.length.sel(shape="rectangle", L=L).mean().item() for L in (16, 32))
     assert float(re.findall(r"\| 32 \| ([\d.]+)", tables["sizes"])[0]) == pytest.approx(
