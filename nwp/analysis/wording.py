@@ -56,7 +56,8 @@ def origin(attrs: Mapping[str, Any]) -> str:
         curves = _CONTROLS.get(attrs["control"], attrs["control"])
         return f"{curves} with the known kappa = {attrs['kappa']:g}{force}{stretched}{seed}"
     if "geometry" in attrs:
-        return f"tested in the {attrs['geometry']} geometry"
+        geometry, _, reason = attrs["geometry"].partition(" ")
+        return f"tested in the {geometry} geometry {reason}".strip()
     if "graph" in attrs:
         return f"your own graphs, from {attrs['graph']}{seed}"
     weights = f"{attrs.get('distribution', 'unknown')} disorder"

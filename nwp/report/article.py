@@ -232,6 +232,8 @@ def plot_kappa_against(result: xr.Dataset, against: str = "L", ax: Axes | None =
     if not (series := kappa_series(result, against)):
         lack = "has the default L_x" if against == "L" else "differs from another in L_x alone"
         raise InputError(f"There is nothing to draw: no ensemble {lack}.")
+    # Single points come last, so that the lines keep the colours which they have in other graphs.
+    series = dict(sorted(series.items(), key=lambda item: len(item[1]) == 1))
     ax, sizes = canvas(ax), []
     shared, names = split_names(list(series))
     for rows, name, style in zip(

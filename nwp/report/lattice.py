@@ -42,6 +42,7 @@ from nwp.report.style import (
 from nwp.sim.sample import Sample, Sites
 
 MAX_HEIGHT = 6.0  # A picture of a tall lattice is at most this many inches high.
+WIDE_ASPECT = 2.5  # A lattice counts as wide if its width is over this many times its height.
 MAX_RESOLUTION = 1200  # This is in dots per inch.
 
 
@@ -316,10 +317,18 @@ def plot_half_plane(sample: Sample, ax: Axes | None = None) -> Axes:
 
 
 def picture(sample: Sample) -> Figure:
-    """Return a new figure of the sample, beside its image in the half plane if it has one."""
+    """Return a new figure of the sample, beside its image in the half plane if it has one.
+
+    A wide lattice gets the width of two columns, so that its bonds can be seen.
+    """
     domain = _domain(sample)
     if not _maps_to_half_plane(domain):
-        plot_sample(sample)
+        low, high = _bounding_box(sample)
+        columns, rows = high - low + 1
+        ax = None
+        if columns > WIDE_ASPECT * rows:
+            _, (ax,) = new_figure((TWO_COLUMNS, TWO_COLUMNS * rows / columns + 0.5))
+        plot_sample(sample, ax)
         return plt.gcf()
     figure, (left, right) = new_figure((TWO_COLUMNS, 3.2), 1, 2, width_ratios=(3, 4))
     _draw_sample(left, sample, domain, checkpoints=True)

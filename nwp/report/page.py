@@ -107,6 +107,7 @@ def _tables(analysis: Analysis) -> list[tuple[str, Table]]:
     found = [("critical_point", table) for table in tables.critical_point(document)]
     if comparison := published.comparison(document):
         found.append(("verdict" if document["left_passage"] else "critical_point", comparison))
+    found.append(("fractal_dimension", tables.verdict_dimensions(analysis.verdict)))
     found += tables.results(document).items()
     found += [("loop_statistics", table) for table in loop_tables.results(document)]
     return [*found, ("samples", loop_tables.disconnected(document))]

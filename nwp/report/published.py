@@ -51,9 +51,9 @@ PUBLISHED = (
     Published("kappa*, disc of radius 128", "left_passage", "kappa", _DISC, "3.34(14)", 3.34, 0.14),
 )
 ARTICLE_NOTE = (
-    "Only samples with the article's own settings are listed, and kappa* needs L = 256. The "
-    "article does not say which sizes its d_f comes from, and its errors of kappa* overstate the "
-    "scatter."
+    "Only samples with the article's own settings are listed, and kappa* needs L = 256. As in the "
+    "article, d_f comes from the mean lengths, so it may differ from the verdict's. The article "
+    "does not say which sizes it used, and its errors of kappa* are larger than standard errors."
 )
 PLUS_MINUS_J = (Published("p_c", "critical_point", "rho_c", {}, "0.1031(1)", 0.1031, 0.0001),)
 PLUS_MINUS_J_NOTE = (

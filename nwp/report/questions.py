@@ -37,8 +37,8 @@ QUESTIONS = (
         "d_f = 1 + kappa/8. It can be measured from the mean length at several sizes, as here if "
         "there are several. Or it comes from the divider method, which lays yardsticks of several "
         "lengths along the curves of one size. For ground states the verdict takes whichever is "
-        "more precise, so its d_f may differ from the one below. How far a curve turns, its "
-        "winding angle, gives a further estimate.",
+        "more precise. The first table has that value, which is the one to quote. How far a curve "
+        "turns, its winding angle, gives a further estimate.",
         ("fractal_dimension", "winding_angle"),
     ),
     Question(

@@ -8,6 +8,7 @@ from nwp.analysis.presentation import Table as Table
 from nwp.analysis.result_layout import Record
 from nwp.analysis.sle.records import CheckRecord, Judgement, KappaRecord, Verdict, has_own_verdict
 from nwp.analysis.sle.registry import TESTS
+from nwp.analysis.summary.estimates import dimension_from, kappa_of
 from nwp.curves.geometries import BULK
 from nwp.report.wording import estimate, label, number, with_error
 
@@ -49,6 +50,16 @@ def _cell(record: Record, column: TableColumn) -> str:
         return estimate(record, column.variable)
     variables = [name for name in (column.variable, column.up_to) if name]
     return " to ".join(number(record[name], column.format) for name in variables)
+
+
+def verdict_dimensions(verdicts: list[Verdict]) -> Table:
+    """Return the fractal dimension that each verdict uses, with the data that it comes from."""
+    rows = [
+        [f"{verdict['shape']}{_at_rho(verdict)}", dimension_from(found), found["data"]]
+        for verdict in verdicts
+        if (found := kappa_of(verdict, "fractal_dimension"))
+    ]
+    return Table("The fractal dimension in the verdict", ["", "d_f, whole error", "from"], rows)
 
 
 def critical_point(document: Record) -> list[Table]:
@@ -162,4 +173,8 @@ def _check_row(check: CheckRecord) -> list[str]:
 def about(verdict: Verdict) -> str:
     """Return the words that tell a verdict from the others, such as " at rho = 0.34"."""
     shape = f" for the shape {verdict['shape']}" if has_own_verdict(verdict) else ""
-    return shape + ("" if verdict["rho"] is None else f" at rho = {verdict['rho']:g}")
+    return shape + _at_rho(verdict)
+
+
+def _at_rho(verdict: Verdict) -> str:
+    return "" if verdict["rho"] is None else f" at rho = {verdict['rho']:g}"

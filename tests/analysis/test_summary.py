@@ -56,11 +56,11 @@ def test_the_verdict_comes_first_with_both_kappas_then_the_estimates_and_the_nex
 
 @pytest.mark.parametrize("cause", get_args(Cause))
 def test_every_cause_gets_words_and_advice_on_one_screen_beside_a_scan(analysis, scan, cause):
-    verdicts = deepcopy(analysis.verdict)
+    verdicts, status = deepcopy(analysis.verdict), "doubtful" if cause == "doubtful" else "fails"
     for verdict in verdicts:
         for judgement in (verdict, verdict["in_bulk"], verdict["with_force"]):
             judgement["cause"] = cause
-        verdict["laws"][0]["status"] = "doubtful" if cause == "doubtful" else "fails"
+            judgement["laws"] = [verdict["laws"][0] | {"status": status}]
     others = [verdict | {"rho": 0.4 + i / 100} for i in range(50) for verdict in verdicts]
     crowded = replace(
         analysis,
@@ -79,6 +79,22 @@ def test_an_undecided_answer_with_force_points_gives_its_reason(analysis):
     verdicts[0]["with_force"].update(result="undecided", cause="small_curves", estimates=[fit])
     text = screen(str(replace(analysis, verdict=verdicts)))
     assert re.search(r"With force points[^:]*: undecided\. [^.]*the curves are too small", text)
+
+
+def test_a_failure_in_the_bulk_names_its_check():
+    stretched = analyze(nwp.control("lerw", L=64, samples=300, stretch=1.5))
+    named = r"In the bulk[^:]*: incompatible\. A further check fails: the anisotropy is 0\.\d"
+    assert re.search(named, screen(str(stretched)))
+
+
+def test_a_noisy_scan_that_spans_the_transition_is_told_to_narrow_and_not_to_widen():
+    failed = analyze(nwp.simulate([16, 18], [0.1, 0.2, 0.35, 0.6, 0.9], 30, shape="torus"))
+    text = screen(str(failed))
+    assert re.search(r"none was found.*not cross clearly.*near rho = 0\.35\. Add samples", text)
+    assert "widen" not in text
+    # Loops were measured, but at no rho that is known to be critical.
+    assert np.isfinite(failed.results["loop_statistics"].d_f).any()
+    assert "fractal dimension" not in text
 
 
 def test_a_scan_of_walls_leads_with_its_transition(scan):

@@ -53,7 +53,7 @@ def test_analyze(study):
     text, data = command("analyze", study, "--details").stdout, document("analyze", study)
     assert "<b>[red]$x.zarr" in text
     assert "sigma = 0.5" in text
-    assert "width holds the ends back" in text
+    assert "width limits how far the ends stray" in text
     assert "Verdict at rho = 0.3413: incompatible" in text
     assert [(r["shape"], r["L"], r["L_x"]) for r in data["left_passage"]][:2] == [
         ("disc", 16, 17),
@@ -82,6 +82,8 @@ def test_report(study, folder):
     ids = re.findall(' id="([^"]*)', html)
     assert len(ids) == len(set(ids))
     assert "Compare figure 5" in html
+    (d_f,) = re.findall(r"fractal dimension d<sub>f</sub> = (\S+)", html)
+    assert f"<td>{d_f}</td>" in html.split("How rough are the curves?")[-1]
     names = set(re.findall('<figure id="([^"]*)', html))
     assert {
         "phases",
@@ -204,7 +206,9 @@ def test_curves_in_a_polygon_from_files(folder):
     np.savetxt("p.txt", np.c_[corners.real, corners.imag])
     text = command("curves", "c.csv", "--boundary", "p.txt", "--report", "r.html").stdout
     assert "Verdict: incompatible" in text
-    assert re.search(r"With force points \(kappa = 1\.\d+\(\d+\), f = -[01]\.\d", text)
+    assert "tested in the polygon geometry (as given)" in text
+    fit = r"With force points, [^:]*\(kappa = 1\.\d+\(\d+\), f = -[01]\.\d"
+    assert re.search(fit, " ".join(text.split()))
     html = (folder / "r.html").read_text()
     assert "With force points (κ" in html
     assert html.index('<figure id="curves"') < html.index("Contents")

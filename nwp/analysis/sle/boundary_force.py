@@ -249,7 +249,8 @@ BOUNDARY_FORCE = SleTest(
             "boundary-force",
             "The boundary's pull, which is the mean step of the driving function W. For plain SLE "
             "it is 0. M is W with the fitted force taken out, so for SLE with force points the "
-            "points of M lie at 0. The inset shows the left passage that this fit predicts.",
+            "points of M lie at 0. The offset is W's place between the left and right force "
+            "points, V- and V+. The inset shows the left passage that this fit predicts.",
             ("pull", "pull_error", "pull_left", "pull_left_error"),
             "plot_boundary_force",
         ),

@@ -281,7 +281,7 @@ CONFORMAL_INVARIANCE = SleTest(
             "largest difference": TableColumn("difference"),
             **CHI2_COLUMN,
             **P_VALUE_COLUMN,
-            "would see a stretch of": TableColumn("visible_stretch", ".2f"),
+            "least detectable stretch": TableColumn("visible_stretch", ".2f"),
         },
         remark=_remark,
         main="p_value",

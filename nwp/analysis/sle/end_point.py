@@ -63,7 +63,7 @@ def end_point(ds: xr.Dataset | Samples) -> xr.Dataset:
     """Fit, for each strip of height H = L, the distribution of the end's displacement X.
 
     SLE that ends freely on the far side of a strip is called dipolar. Its X has the distribution
-    function `betainc(2/kappa, 2/kappa, expit(pi X/H))`. A periodic lattice holds the ends back, so
+    function `betainc(2/kappa, 2/kappa, expit(pi X/H))`. A periodic lattice confines the ends, so
     its kappa grows with L_x, also beyond 4L+1. No verdict on ground states uses its value.
 
     Parameters
@@ -171,7 +171,9 @@ def _with_force(kappa: Kappa, force_fit: ResultRow) -> Kappa:
 
 def _remark(record: Record) -> str:
     if record.get("shape") in DOMAINS:
-        return "the lattice's width holds the ends back, so a wider one has a larger kappa"
+        return (
+            "the lattice's width limits how far the ends stray, so a wider one has a larger kappa"
+        )
     return ""
 
 

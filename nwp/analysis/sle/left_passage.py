@@ -276,14 +276,15 @@ LEFT_PASSAGE = SleTest(
             **SAMPLES_COLUMN,
             **_ARTICLES_COLUMNS,
             "error as published": TableColumn("kappa_overlap_error", ".3f"),
-            "by the domain's law": TableColumn("kappa_domain"),
+            "for this shape": TableColumn("kappa_domain"),
         },
     ),
     figures=(
         FigureLayout(
             "left-passage",
             "The chance of passing to the left of a checkpoint, against the checkpoint's angle. "
-            "The line is Schramm's formula at kappa*. If it fits, the residuals scatter about 0.",
+            "The line is Schramm's formula at kappa*. If it fits, the residuals are 0 within two "
+            "or three errors. They all come from the same curves, so they tend to stray together.",
             ("schramm", "p", "p_error", "phi"),
             "plot_left_passage",
             article_figure=5,

@@ -5,6 +5,7 @@ import math
 import xarray as xr
 
 from nwp.analysis.result_layout import Record, record
+from nwp.analysis.scaling.collapse import UNBRACKETED
 from nwp.analysis.scaling.critical_point import NEGATIVE_WALL
 from nwp.analysis.scaling.wall_scan import only_phase
 from nwp.analysis.summary.layout import Finding, Remark
@@ -15,6 +16,7 @@ from nwp.model.lattices import lattice_of
 
 MAX_LISTED = 5  # More sizes than this are given as a range.
 RHOS_FOR_COLLAPSE = 5  # With fewer values of rho, a collapse seldom succeeds.
+WIDE_CHANGE = 0.5  # If the probability changes by more than this, the scan spans the transition.
 
 
 def finding(scan: xr.Dataset, attrs: Record) -> Finding:
@@ -69,11 +71,27 @@ def _why_none(scan: xr.Dataset) -> str:
     )
     if _is_of_walls(scan) and (phase := only_phase(scan)):
         return f"{text} All of it seems to lie in the {phase}."
-    largest = scan["probability"].dropna("L", how="all")[-1:]
-    if largest.size:
+    if (largest := _at_largest_size(scan)).size:
         low, high = largest.min().item(), largest.max().item()
         text += f" At the largest size, the probability runs from {low:.2f} to {high:.2f}."
-    return f"{text} The fit fails because {scan['note'].item().partition(':')[0]}."
+    note = scan["note"].item()
+    if note.startswith(UNBRACKETED):
+        return f"{text} The curves do not cross clearly enough for a fit."
+    return f"{text} The fit fails because {note.partition(':')[0]}."
+
+
+def _at_largest_size(scan: xr.Dataset) -> xr.DataArray:
+    """Return the probabilities of the largest size that has any. The array may be empty."""
+    return scan["probability"].dropna("L", how="all")[-1:]
+
+
+def _middle_of_change(scan: xr.Dataset) -> float | None:
+    """Return the rho at which the largest size's probability is halfway, if it changes widely."""
+    largest = _at_largest_size(scan)
+    low, high = largest.min().item(), largest.max().item()
+    if high - low <= WIDE_CHANGE:
+        return None
+    return abs(largest - (low + high) / 2).idxmin("rho").item()
 
 
 def next_steps(scan: xr.Dataset, attrs: Record, has_verdict: bool) -> list[str]:
@@ -87,6 +105,11 @@ def next_steps(scan: xr.Dataset, attrs: Record, has_verdict: bool) -> list[str]:
             return [f"Extend the scan toward {more} negative couplings{hint}."]
         if len(sizes) < 2 or scan.sizes["rho"] < RHOS_FOR_COLLAPSE:
             return [f"Scan at least 2 sizes and {RHOS_FOR_COLLAPSE} values of rho."]
+        if (middle := _middle_of_change(scan)) is not None:
+            return [
+                f"The transition seems to lie near rho = {middle:g}. Add samples and values of "
+                f"rho on both sides of that, or the size L = {2 * sizes[-1]:g}."
+            ]
         return [
             "Look at the curves in `nwp report`. If they do not cross, widen the range of rho. If "
             f"they are too close to tell, add samples or the size L = {2 * sizes[-1]:g}."

@@ -7,7 +7,8 @@ from nwp.analysis.best_ensemble import MIN_SAMPLES_FOR_VERDICT
 from nwp.analysis.result_layout import Record
 from nwp.analysis.sle.records import Cause, Judgement, KappaRecord, Verdict, has_own_verdict
 from nwp.analysis.sle.registry import TESTS
-from nwp.analysis.summary.estimates import kappa_of, with_both_errors
+from nwp.analysis.statistics.decision import Status
+from nwp.analysis.summary.estimates import dimension_from, kappa_of, with_both_errors
 from nwp.analysis.summary.layout import Finding, Priority, Remark
 from nwp.analysis.wording import estimate
 from nwp.curves.geometries import BULK
@@ -21,18 +22,24 @@ WITHOUT_CURVES: dict[Cause, str] = {
     "no_paths": "Verdict: none on SLE, since these samples have loops but no path",
     "scan": "Verdict: none on SLE, since the walls of a scan are not tested for it",
 }
-# Each of these ends the explanation of a verdict, or stands for it in a remark.
+# With these causes one test decides the result, and has the status that is given here.
+DECIDING_STATUS: dict[Cause, Status] = {
+    "fails": "fails",
+    "doubtful": "doubtful",
+    "maybe_off_critical": "fails",
+    "coarse": "fails",
+}
+# Each of these ends the explanation of a verdict, after any description of the deciding test.
 CONCLUSIONS: dict[Cause, str] = {
-    "agree": "All tests pass.",
-    "fails": "A test fails.",
-    "doubtful": "A test is between passing and failing.",
+    "agree": "",
+    "fails": "",
+    "doubtful": "That is no clear pass, and no clear failure.",
     "few_samples": "No test fails, but there are too few samples to tell SLE from a near miss.",
     "small_curves": "No test fails, but the curves are too small to tell SLE from a near miss.",
     "missing": "There are too few data for all of the tests.",
     "untried": "The tests are reliable only for kappa from 1 to 6.",
-    "maybe_off_critical": "A test fails, but small sizes or a rho that is not critical could "
-    "cause that.",
-    "coarse": "A test fails, but the curves have too few turns for that to count.",
+    "maybe_off_critical": "But small sizes or a rho that is not critical could cause that.",
+    "coarse": "But the curves have too few turns for that to count.",
 }
 
 
@@ -93,10 +100,7 @@ def _comparison(verdict: Verdict, rows: Mapping[str, Record], explain: bool) -> 
 def _from_dimension(verdict: Verdict, rows: Mapping[str, Record]) -> str:
     """Give the verdict's own estimate, or else one that was too rough for the verdict to use."""
     if used := kappa_of(verdict, "fractal_dimension"):
-        d_f = with_both_errors(
-            1 + used["kappa"] / 8, used["kappa_error"] / 8, used["allowance"] / 8
-        )
-        return f"the fractal dimension d_f = {d_f} gives kappa = {_value(used)}"
+        return f"the fractal dimension d_f = {dimension_from(used)} gives kappa = {_value(used)}"
     if row := rows.get("fractal_dimension"):
         return (
             f"a first guess at the fractal dimension, d_f = {estimate(row, 'd_f')}, gives "
@@ -113,7 +117,7 @@ def _kappa_star(verdict: Verdict, row: Record) -> str:
     used = kappa_of(verdict, "left_passage")
     star = with_both_errors(row["kappa"], row["kappa_error"], used["allowance"] if used else 0)
     if used and abs(row["kappa"] - used["kappa"]) > used["kappa_error"] / 10:
-        return f"kappa* = {star}, or {_value(used)} when corrected for the shape"
+        return f"kappa* = {star}, or {_value(used)} by the formula for this shape"
     return f"kappa* = {star}"
 
 
@@ -127,12 +131,10 @@ def _conclusion(verdict: Verdict, noun: str) -> str:
     if cause == "agree":
         estimates, checks = len(verdict["estimates"]), len(verdict["laws"])
         return f"All {estimates} estimates agree closely enough, and {checks} other checks pass."
-    if cause == "fails":
-        return _deviation(verdict, "fails")
-    if cause == "doubtful":
-        return f"{_deviation(verdict, 'doubtful')} That is no clear pass, and no clear failure."
-    if cause in ("maybe_off_critical", "coarse"):
-        return f"{_deviation(verdict, 'fails')} {CONCLUSIONS[cause]}"
+    if cause in DECIDING_STATUS:
+        status = DECIDING_STATUS[cause]
+        deviation = _compared_pair(verdict, status) or _worst_test(verdict, status)
+        return f"{deviation} {CONCLUSIONS[cause]}".strip()
     if cause == "missing" and has_too_few_samples(verdict):
         return f"A verdict needs at least {MIN_SAMPLES_FOR_VERDICT} {noun} of one size."
     if cause == "missing":
@@ -145,26 +147,31 @@ def has_too_few_samples(verdict: Verdict) -> bool:
     return verdict["shape"] != BULK and verdict["samples"] < MIN_SAMPLES_FOR_VERDICT
 
 
-def _deviation(verdict: Verdict, status: str) -> str:
-    """Describe a test with this status: the comparison that was just made, or else the worst."""
-    pairs = [pair for pair in verdict["pairs"] if pair["status"] == status]
+def _compared_pair(verdict: Verdict, status: Status) -> str:
+    """Say how far apart the two estimates of `_comparison` are, if their pair has this status."""
     other = "left_passage" if kappa_of(verdict, "left_passage") else "driving_function"
-    for pair in pairs:
-        if pair["tests"] == ["fractal_dimension", other]:
+    for pair in verdict["pairs"]:
+        if (pair["tests"], pair["status"]) == (["fractal_dimension", other], status):
             return f"These two estimates are {pair['errors_apart']:.1f} standard errors apart."
-    if pairs:
+    return ""
+
+
+def _worst_test(judgement: Judgement, status: Status) -> str:
+    """Describe the worst pair of estimates with this status, or else the worst such check."""
+    if pairs := [pair for pair in judgement["pairs"] if pair["status"] == status]:
         worst = max(pairs, key=lambda pair: pair["errors_apart"])
         first, second = (TESTS[test].title for test in worst["tests"])
         return (
             f"The estimates from the {first} and the {second} differ by "
             f"{abs(worst['difference']):.2f}, or {worst['errors_apart']:.1f} standard errors."
         )
-    checks = [check for check in verdict["laws"] if check["status"] == status]
+    checks = [check for check in judgement["laws"] if check["status"] == status]
     check = max(checks, key=lambda check: abs(check["value"]) / check["tolerance"])
     value = with_both_errors(check["value"], check["value_error"], check["allowance"])
+    outcome = "fails" if status == "fails" else "is in doubt"
     return (
-        f"A further check is {check['description']}, which is 0 for SLE. Here it is {value}, and "
-        f"up to {check['tolerance']:.2g} would pass."
+        f"A further check {outcome}: {check['description']} is {value}, but should be within "
+        f"{check['tolerance']:.2g} of 0."
     )
 
 
@@ -193,10 +200,14 @@ def _is_informative(judgement: Judgement) -> bool:
 
 
 def _result(judgement: Judgement, explain: bool) -> str:
-    """End a sentence with the result. With `explain`, say why it is undecided if it is."""
-    if explain and judgement["result"] == "undecided":
-        return f"undecided. {CONCLUSIONS[judgement['cause']]}"
-    return f"{judgement['result']}."
+    """End a sentence with the result. With `explain`, say why it is not a pass if it is not."""
+    result, cause = f"{judgement['result']}.", judgement["cause"]
+    if not explain:
+        return result
+    deviation = _worst_test(judgement, DECIDING_STATUS[cause]) if cause in DECIDING_STATUS else ""
+    # The word "undecided" already says what the conclusion on a doubtful test would say.
+    conclusion = "" if cause == "doubtful" else CONCLUSIONS[cause]
+    return " ".join(filter(None, [result, deviation, conclusion]))
 
 
 def at_other_rho(verdicts: list[Verdict]) -> Finding:
