@@ -25,6 +25,7 @@ def of_fields(generate, count, **options):
     return nwp.from_fields(islice(generate(512, 0, **options), count), periodic=True)
 
 
+@pytest.mark.slow
 def test_fragments_give_kappa_however_they_lie_and_are_sampled(walks):
     found = bulk(nwp.from_curves(walks, geometry="bulk"))
     assert_near(found, 2)

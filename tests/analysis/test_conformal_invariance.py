@@ -33,6 +33,7 @@ def test_stretched_walks_fail(domains, stretch):
     assert conformal_invariance(datasets(domains, stretch)).p_value < 1e-3
 
 
+@pytest.mark.slow
 def test_the_stretch_that_would_be_seen_is_seen_and_a_far_smaller_one_is_not(domains):
     stretch = conformal_invariance(datasets(domains)).visible_stretch.item()
     for factor in (stretch, 1 / stretch):

@@ -72,6 +72,7 @@ def test_local_exponents_remove_a_correction_that_spoils_the_fit():
     assert abs(fractal_dimension(ds, L_min=64).d_f - 1.4) < abs(result.d_f - 1.4) / 2
 
 
+@pytest.mark.slow
 def test_the_errors_of_both_dimensions_match_their_scatter():
     n = 150
     results = xr.concat(

@@ -55,6 +55,7 @@ def test_the_force_of_both_walks_in_the_strip(name, force):
     assert result.misfit < 4 * result.misfit_error < 0.05
 
 
+@pytest.mark.slow
 def test_a_repelling_force():
     result = analysis.boundary_force(nwp.control("sle", kappa=2, force=1, L=48, samples=1000))
     assert abs(result.force - 1) < 0.1 + 3 * result.force_error < 0.6

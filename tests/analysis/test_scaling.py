@@ -56,6 +56,7 @@ def test_no_transition_in_the_data(data, beta):
 
 
 @pytest.mark.parametrize("beta", [0, None])
+@pytest.mark.slow
 def test_noise_has_no_transition(beta):
     for seed in range(15):
         with pytest.warns(UserWarning, match="do not bracket"):

@@ -147,6 +147,7 @@ def test_results_leave_out_the_labels_that_have_no_paths():
 
 
 @pytest.mark.parametrize(("rho", "sigma", "way"), [(0.2, 0.5, "straighten"), (0.3413, 1, "fill")])
+@pytest.mark.slow
 def test_a_kappa_that_runs_with_the_size_is_off_the_critical_point(rho, sigma, way):
     found = verdict(nwp.simulate([16, 32], rho, 1500, sigma=sigma))
     assert (found["result"], found["off_critical"]) == ("undecided", True)

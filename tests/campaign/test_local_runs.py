@@ -143,6 +143,7 @@ def test_a_read_only_store(folder):
     assert "120 of 140" in command("analyze", prefix=prefix).stdout
 
 
+@pytest.mark.slow
 def test_a_low_limit_on_open_files_is_raised_or_named(folder):
     def limit(hard):
         return lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (24, hard))

@@ -43,6 +43,7 @@ def test_extreme_widths_stay_in_range(sigma):
     assert sample.energy == pytest.approx(nwp.ground_state(sample.graph()).energy, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_commands_take_it(folder):
     assert_true_to_simulate(make(folder / "s.zarr", CAMPAIGN, filled=True).path)
     assert "all is well" in command("campaign", "verify").stdout

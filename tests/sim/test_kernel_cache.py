@@ -160,6 +160,7 @@ assert "llvm.prefetch" in tiny.largest.inspect_llvm(tiny.largest.signatures[0])"
         ("_nrt forceinline no_cpython_wrapper no_cfunc_wrapper make_array", 0),
     ],
 )
+@pytest.mark.slow
 def test_kernels_run_if_numba_renames_its_internals(module, names, warnings):
     assert run_largest(module, f"NAMES = {names.split()}\n{RENAME}") == warnings
 

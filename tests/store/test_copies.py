@@ -74,6 +74,7 @@ def test_an_altered_copy_is_read_and_is_no_store(original, folder, name):
     assert contents(folder / "c.zarr") == before
 
 
+@pytest.mark.slow
 def test_no_command_changes_a_copy(original, folder):
     xr.open_zarr(original).isel(sample=slice(10, None)).to_zarr("c.zarr")
     before = contents(folder / "c.zarr")

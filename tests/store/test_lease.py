@@ -179,6 +179,7 @@ def test_an_impatient_writer_gives_up(folder):
         write(store, range(3), patience=0)
 
 
+@pytest.mark.slow
 def test_stale_file_handles_pass(folder, monkeypatch):
     """Every fifth call of each kind fails once, as when another node has replaced a file."""
 

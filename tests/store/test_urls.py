@@ -62,6 +62,7 @@ def url(s3, local):
     return "s3://bucket/s.zarr"
 
 
+@pytest.mark.slow
 def test_the_commands_that_read(url, local, folder):
     assert at_mock("analyze", url, "--json").stdout == command("analyze", local, "--json").stdout
     at_mock("report", f"{url}/")

@@ -107,6 +107,7 @@ def test_the_command_reports_on_the_stores_in_its_folder(folder):
     assert "&lt;b&gt;few.zarr" in page
 
 
+@pytest.mark.slow
 def test_a_second_run_on_wired_sides_measures_nothing_again(folder):
     ensembles = "".join(
         f'[[ensemble]]\nshape = "wired"\n{labels}\nsamples = {samples}\n'

@@ -21,6 +21,7 @@ def scan(seed, rho_c, steps):
 
 
 @pytest.mark.parametrize(("second", "agree"), [(0.34, "yes"), (0.342, "no")])
+@pytest.mark.slow
 def test_scans_are_pooled_and_compared(second, agree, monkeypatch):
     monkeypatch.setattr(tori, "RESAMPLES", 40)
     scans = {1: scan(1, 0.34, range(-4, 5)), 2: scan(2, second, range(-2, 3))}
