@@ -97,6 +97,12 @@ def test_a_noisy_scan_that_spans_the_transition_is_told_to_narrow_and_not_to_wid
     assert "fractal dimension" not in text
 
 
+def test_a_scan_with_too_few_samples_for_any_probability_is_told_to_add_some():
+    failed = analyze(nwp.simulate([16, 18], [0.1, 0.2, 0.35, 0.6, 0.9], 2, shape="torus"))
+    assert failed.results["critical_point"].probability.isnull().all()
+    assert re.search(r"none was found.*add samples", screen(str(failed)))
+
+
 def test_a_scan_of_walls_leads_with_its_transition(scan):
     found = scan.to_dict()["critical_point"][0]
     assert str(scan).splitlines()[2] == f"Critical point: rho_c = {estimate(found, 'rho_c')}"

@@ -86,8 +86,13 @@ def _at_largest_size(scan: xr.Dataset) -> xr.DataArray:
 
 
 def _middle_of_change(scan: xr.Dataset) -> float | None:
-    """Return the rho at which the largest size's probability is halfway, if it changes widely."""
+    """Return the rho at which the largest size's probability is halfway between its extremes.
+
+    The result is None if no size has a probability, or if the probability changes too little.
+    """
     largest = _at_largest_size(scan)
+    if not largest.size:
+        return None
     low, high = largest.min().item(), largest.max().item()
     if high - low <= WIDE_CHANGE:
         return None
