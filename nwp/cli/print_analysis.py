@@ -67,7 +67,7 @@ def _show(table: tables.Table) -> None:
 
 
 def _show_axis(estimates: list[KappaRecord]) -> None:
-    """Draw each estimate with its whole error, on one axis."""
+    """Draw each estimate with its total error, on one axis."""
     spans = [(e["kappa"], (e["kappa_error"] ** 2 + e["allowance"] ** 2) ** 0.5) for e in estimates]
     low, high = min(k - d for k, d in spans), max(k + d for k, d in spans)
     show()

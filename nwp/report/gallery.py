@@ -166,7 +166,7 @@ def _estimates(analysis: Analysis) -> Iterator[FigureSpec]:
             name += f"-{verdict['shape']}"
         caption = (
             f"Each test's estimate of kappa{about(verdict)}. For SLE, all would reach the "
-            "vertical band. Thin bars are statistical errors, and thick ones the whole error."
+            "vertical band. Thin bars are statistical errors, and thick ones the total error."
         )
         yield FigureSpec(
             name,

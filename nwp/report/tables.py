@@ -8,7 +8,7 @@ from nwp.analysis.presentation import Table as Table
 from nwp.analysis.result_layout import Record
 from nwp.analysis.sle.records import CheckRecord, Judgement, KappaRecord, Verdict, has_own_verdict
 from nwp.analysis.sle.registry import TESTS
-from nwp.analysis.summary.estimates import dimension_from, kappa_of
+from nwp.analysis.summary.estimates import dimension_with_error, kappa_of
 from nwp.curves.geometries import BULK
 from nwp.report.wording import estimate, label, number, with_error
 
@@ -55,11 +55,11 @@ def _cell(record: Record, column: TableColumn) -> str:
 def verdict_dimensions(verdicts: list[Verdict]) -> Table:
     """Return the fractal dimension that each verdict uses, with the data that it comes from."""
     rows = [
-        [f"{verdict['shape']}{_at_rho(verdict)}", dimension_from(found), found["data"]]
+        [f"{verdict['shape']}{_at_rho(verdict)}", dimension_with_error(found), found["data"]]
         for verdict in verdicts
         if (found := kappa_of(verdict, "fractal_dimension"))
     ]
-    return Table("The fractal dimension in the verdict", ["", "d_f, whole error", "from"], rows)
+    return Table("The fractal dimension in the verdict", ["", "d_f, total error", "from"], rows)
 
 
 def critical_point(document: Record) -> list[Table]:

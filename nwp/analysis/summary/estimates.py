@@ -21,7 +21,7 @@ def kappa_of(judgement: Judgement, test: str) -> KappaRecord | None:
     return next((found for found in judgement["estimates"] if found["test"] == test), None)
 
 
-def dimension_from(found: KappaRecord) -> str:
+def dimension_with_error(found: KappaRecord) -> str:
     """Write the d_f = 1 + kappa/8 of an estimate of kappa, with its total error."""
     return with_both_errors(
         1 + found["kappa"] / 8, found["kappa_error"] / 8, found["allowance"] / 8
@@ -65,9 +65,9 @@ def _other_rows(records: dict[str, list[Record]], rho: float | None) -> Iterator
     for scan in nearest("critical_point", "beta"):
         yield ["order-parameter exponent beta", estimate(scan, "beta"), "the longest loop"]
     # The loops' exponents mean little away from rho_c, which a failed scan has not found.
-    is_scan_failed = "critical_point" in records and rho is None
+    has_scan_failed = "critical_point" in records and rho is None
     for name, meaning in (("d_f", "fractal dimension d_f"), ("tau", "length exponent tau")):
-        if not is_scan_failed and (loops := nearest("loop_statistics", name)):
+        if not has_scan_failed and (loops := nearest("loop_statistics", name)):
             row = max(loops, key=lambda row: (row["L_used"], row["length_max"]))
             value = with_both_errors(row[name], row[f"{name}_error"], row[f"{name}_systematic"])
             yield [f"the loops' {meaning}", value, _source(row)]

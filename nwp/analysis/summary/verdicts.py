@@ -8,7 +8,7 @@ from nwp.analysis.result_layout import Record
 from nwp.analysis.sle.records import Cause, Judgement, KappaRecord, Verdict, has_own_verdict
 from nwp.analysis.sle.registry import TESTS
 from nwp.analysis.statistics.decision import Status
-from nwp.analysis.summary.estimates import dimension_from, kappa_of, with_both_errors
+from nwp.analysis.summary.estimates import dimension_with_error, kappa_of, with_both_errors
 from nwp.analysis.summary.layout import Finding, Priority, Remark
 from nwp.analysis.wording import estimate
 from nwp.curves.geometries import BULK
@@ -30,6 +30,7 @@ DECIDING_STATUS: dict[Cause, Status] = {
     "coarse": "fails",
 }
 # Each of these ends the explanation of a verdict, after any description of the deciding test.
+# A cause with an empty text needs no further sentence, but is listed for `_is_informative`.
 CONCLUSIONS: dict[Cause, str] = {
     "agree": "",
     "fails": "",
@@ -100,7 +101,8 @@ def _comparison(verdict: Verdict, rows: Mapping[str, Record], explain: bool) -> 
 def _from_dimension(verdict: Verdict, rows: Mapping[str, Record]) -> str:
     """Give the verdict's own estimate, or else one that was too rough for the verdict to use."""
     if used := kappa_of(verdict, "fractal_dimension"):
-        return f"the fractal dimension d_f = {dimension_from(used)} gives kappa = {_value(used)}"
+        d_f = dimension_with_error(used)
+        return f"the fractal dimension d_f = {d_f} gives kappa = {_value(used)}"
     if row := rows.get("fractal_dimension"):
         return (
             f"a first guess at the fractal dimension, d_f = {estimate(row, 'd_f')}, gives "
@@ -200,7 +202,7 @@ def _is_informative(judgement: Judgement) -> bool:
 
 
 def _result(judgement: Judgement, explain: bool) -> str:
-    """End a sentence with the result. With `explain`, say why it is not a pass if it is not."""
+    """End a sentence with the result. With `explain`, add the reason unless all tests pass."""
     result, cause = f"{judgement['result']}.", judgement["cause"]
     if not explain:
         return result
