@@ -51,9 +51,7 @@ lint: $(VENV)/installed
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
-# One table takes turns with an earlier release, which needs filelock.
 benchmark: $(VENV)/installed
-	"$(BIN)/python" -m pip install --quiet filelock
 	"$(BIN)/python" benchmarks/run.py
 
 $(VENV)/installed: pyproject.toml

@@ -12,7 +12,7 @@ from experiments import campaigns, excitation, spin_glass, spin_glass_arrays
 from family import experiment_memory, largest_glass, lattices, memory
 from fields import bulk_zipper, field_files
 from simulate import estimates, own_model, threads
-from solver import against_baseline, against_release, elsewhere, graphs, hard_cases, scaling
+from solver import against_baseline, elsewhere, graphs, hard_cases, scaling
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "docs" / "scripts"))
 import marked
@@ -22,7 +22,6 @@ TABLES = {
     t.__name__: t
     for t in (
         against_baseline,
-        against_release,
         scaling,
         threads,
         own_model,

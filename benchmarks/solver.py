@@ -1,16 +1,9 @@
 """The solver's speed. Rivals take turns, so that a machine's drift touches both alike."""
 
-import io
-import os
 import resource
-import subprocess
-import sys
-import tarfile
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import baseline
 import networkx as nx
@@ -19,8 +12,6 @@ import numpy as np
 import nwp
 
 RHO = 0.3413
-REPOSITORY = Path(__file__).resolve().parent.parent
-EARLIER_RELEASE = "78cb297"
 
 
 def seconds(samples, clock=time.perf_counter, **given):
@@ -117,31 +108,6 @@ def hard_cases():
     for name, (case, reference) in cases.items():
         own, other = in_turns(5, case, reference)
         yield f"{name} | {own:.3f} s | {other:.3f} s | {own / other:.2f}"
-
-
-def _seconds_in(folder, seed, samples):
-    """Return the processor time of a critical sample of L = 256, with the nwp in this folder."""
-    code = f"""import time, nwp
-nwp.simulate(4, {RHO}, 1)
-began = time.process_time()
-nwp.simulate(256, {RHO}, {samples}, seed={seed})
-print((time.process_time() - began) / {samples})"""
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=environment))
-
-
-def against_release():
-    """Take turns with an earlier release, which is unpacked from the repository's history."""
-    archive = subprocess.check_output(["git", "archive", EARLIER_RELEASE, "nwp"], cwd=REPOSITORY)
-    with tempfile.TemporaryDirectory() as earlier, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(earlier, filter="data")
-        times = [
-            [_seconds_in(folder, seed, samples=30) for folder in (earlier, REPOSITORY)]
-            for seed in range(8)
-        ]
-    theirs, own = np.mean(times, axis=0)
-    yield f"L | {EARLIER_RELEASE} | now | {EARLIER_RELEASE} / now"
-    yield f"256 | {theirs:.3f} s | {own:.3f} s | {theirs / own:.2f}"
 
 
 def graphs():

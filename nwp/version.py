@@ -1,3 +1,3 @@
 """The release's number. It stands alone, so that any module can import it."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"

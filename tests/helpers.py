@@ -17,6 +17,7 @@ import zarr
 
 import nwp
 from nwp.campaign import file
+from nwp.sim.probes import batch_probes
 from nwp.store.create import create
 from nwp.store.store import Store
 from tests import preloaded
@@ -211,11 +212,16 @@ def make(path, text=SMALL, *, filled=False):
 
 
 def fill(store):
-    campaign = store.campaign
-    for ensemble in campaign.grid.samples:
+    for ensemble in store.campaign.grid.samples:
         for gap in store.missing(ensemble):
-            batch = campaign.setup.prepare(ensemble).batch(gap)
-            store.write(ensemble, gap.start, batch)
+            write(store, ensemble, gap)
+
+
+def write(store, ensemble, samples):
+    """Compute and store some samples, as a worker does."""
+    experiment = store.setup.prepare(ensemble)
+    probes = batch_probes(store.setup, experiment)
+    store.write(ensemble, samples.start, experiment.batch(samples), probes)
 
 
 def writable(store, name):
@@ -255,9 +261,10 @@ def copy_of_format(number, folder):
 
 
 def edit_attributes(path, **changes):
-    root = json.loads((path / "zarr.json").read_text())
-    root["attributes"] |= changes
-    (path / "zarr.json").write_text(json.dumps(root))
+    for metadata in (path / "zarr.json", path / "_nwp/zarr.json"):
+        root = json.loads(metadata.read_text())
+        root["attributes"] = root.get("attributes", {}) | changes
+        metadata.write_text(json.dumps(root))
 
 
 def contents(path):

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import subprocess
 import sys
 import tomllib
 from graphlib import TopologicalSorter
@@ -89,3 +90,13 @@ def test_every_imported_library_is_declared():
     distributions = packages_distributions()
     for library in libraries - sys.stdlib_module_names - {"nwp"}:
         assert declared & {name.lower() for name in distributions[library]}, library
+
+
+def test_solving_and_analysing_need_no_module_that_windows_lacks():
+    code = """import importlib, sys, numba, psutil, subprocess
+sys.modules.update(fcntl=None, resource=None)
+for name in sys.argv[1:]:
+    importlib.import_module(name)
+import nwp
+nwp.analysis.fractal_dimension(nwp.simulate([4, 8], 0.3, 5))"""
+    subprocess.run([sys.executable, "-c", code, *MODULES.keys() - {"nwp.__main__"}], check=True)

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nwp.analysis.freshness import FreshnessCheck
 from nwp.arrays import Mask
 from nwp.curves.geometries import BULK, POLYGON, STRIP
 from nwp.curves.points import as_points, is_points
@@ -72,7 +71,6 @@ class EnsembleData:
     L_x: int | None
     rho: float | None
     lattice: Lattice
-    freshness: FreshnessCheck = field(default_factory=FreshnessCheck)
     thinning: float = 0.0  # If this is set, `bundles` keeps one point in this length of curve.
     cache: dict[str, Any] = field(default_factory=dict)  # Analyses share measurements here.
     with_disconnected: bool = False  # If true, samples whose path dilution has cut count too.
@@ -236,8 +234,7 @@ class EnsembleData:
     def count_without(self, observable: str) -> int:
         """Return how many of the computed samples do not have an observable yet."""
         variable = self._variable(observable)
-        with self.freshness.reading():
-            first_values = variable[(slice(None), *[0] * (variable.ndim - 1))].values
+        first_values = variable[(slice(None), *[0] * (variable.ndim - 1))].values
         return int((self.computed & np.isnan(first_values)).sum())
 
     def _variable(self, name: str) -> xr.Variable:
@@ -246,10 +243,9 @@ class EnsembleData:
         return self.data[name].variable.transpose("sample", ..., missing_dims="ignore")
 
     def _values(self, name: str, samples: slice | int | None = None) -> VariableArray:
-        """Read a variable, or some of its samples. Raise `NwpError` if the Dataset is stale."""
+        """Read a variable, or some of its samples."""
         variable = self._variable(name)
-        with self.freshness.reading():
-            return (variable if samples is None else variable[samples]).values
+        return (variable if samples is None else variable[samples]).values
 
     def fixed(self, name: str) -> VariableArray:
         """Return a variable that depends on no sample, even if `.where` has spread it over them."""

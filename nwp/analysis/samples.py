@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from nwp.analysis.ensemble_data import EnsembleData, Width
-from nwp.analysis.freshness import FreshnessCheck
 from nwp.analysis.tidy import guess_shape, tidied
 from nwp.errors import InputError
 from nwp.geometry.frames import Polygon
@@ -29,12 +28,7 @@ class Samples:
     def of(cls, ds: "xr.Dataset | Samples") -> "Samples":
         if isinstance(ds, Samples):
             return ds
-        freshness = FreshnessCheck(ds)
-        with freshness.reading():
-            return cls._of_tidy(tidied(ds), freshness)
-
-    @classmethod
-    def _of_tidy(cls, ds: xr.Dataset, freshness: FreshnessCheck) -> "Samples":
+        ds = tidied(ds)
         if ds.sizes["sample"] == 0:
             return cls(ds, [])
         lattice = checked_lattice(
@@ -46,7 +40,7 @@ class Samples:
         if "planned" in ds and set(ds["planned"].dims) == set(dims):
             exists = ds["planned"].transpose(*dims).values == 1
         places = [dict(zip(dims, at, strict=True)) for at in np.argwhere(exists).tolist()]
-        ensembles = [_ensemble_at(ds, place, lattice, freshness) for place in places]
+        ensembles = [_ensemble_at(ds, place, lattice) for place in places]
         return cls(
             ds, [ensemble for ensemble in ensembles if ensemble.count or ensemble.disconnected]
         )
@@ -156,14 +150,12 @@ def _of_one_aspect_ratio(ensembles: list[EnsembleData]) -> list[EnsembleData]:
     return max(forms.values(), key=len)
 
 
-def _ensemble_at(
-    ds: xr.Dataset, index: dict[str, int], lattice: Lattice, freshness: FreshnessCheck
-) -> EnsembleData:
+def _ensemble_at(ds: xr.Dataset, index: dict[str, int], lattice: Lattice) -> EnsembleData:
     data = ds.isel(index)
     L = data["L"].item()
     L_x, rho, shape = (data[dim].item() if dim in data.coords else None for dim in GRID[1:])
     return EnsembleData(
-        index, data, shape or guess_shape(data, lattice, L, L_x), L, L_x, rho, lattice, freshness
+        index, data, shape or guess_shape(data, lattice, L, L_x), L, L_x, rho, lattice
     )
 
 

@@ -18,6 +18,7 @@ from nwp.errors import InputError
 from nwp.model.disorder.disorder import MODEL_ROLES
 from nwp.model.domains import ALL_DOMAINS, DEFAULT_SHAPE, DOMAINS, GRAPH
 from nwp.model.domains.domain import PathDomain
+from nwp.model.grid import with_sorted_labels
 from nwp.model.lattices.lattice import Lattice
 from nwp.model.settings import SETTINGS
 from nwp.model.variables import AXES, COMPLETION_VARIABLE, DISCONNECTED, GRID
@@ -29,7 +30,7 @@ CONTROL = ("control", "kappa", "force", "stretch", "geometry")
 
 
 def tidied(ds: xr.Dataset) -> xr.Dataset:
-    """Return the Dataset with its samples along `sample` and any of L, L_x, rho and shape.
+    """Return the Dataset with its samples along `sample` and any of L, L_x, rho and shape, sorted.
 
     Any other dimension of the samples is either turned back into those, or pooled into `sample`.
     Raise `InputError` if that cannot be done, or if a label occurs twice.
@@ -46,7 +47,7 @@ def tidied(ds: xr.Dataset) -> xr.Dataset:
         ds = _back_onto_grid(ds, dim) if _labels_along(ds, dim) else _pool_runs(ds, dim)
     for dim in GRID:
         check_labels(ds, dim)
-    return ds
+    return with_sorted_labels(ds)
 
 
 def _not_samples_error() -> InputError:

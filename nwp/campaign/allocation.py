@@ -1,4 +1,4 @@
-"""How many cores, how much memory and how many open files this process may use.
+"""How many cores, how much memory and how many open files this process may use, and a worker needs.
 
 On a shared node that is less than the machine has. The answer is the smallest of the limits set by
 SLURM, by the CPU affinity, and by Linux's control groups (cgroups).
@@ -7,7 +7,6 @@ SLURM, by the CPU affinity, and by Linux's control groups (cgroups).
 import math
 import os
 import re
-import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -15,6 +14,11 @@ from pathlib import Path, PurePosixPath
 from dask.system import cpu_count
 from distributed.system import memory_limit
 
+from nwp.model.ensemble import Ensemble
+from nwp.sim.setup import Setup
+
+WORKER_BASE_BYTES = 400 * 2**20  # A worker uses this much memory before it computes anything.
+USABLE_MEMORY_FRACTION = 0.8  # Dask pauses a worker at this fraction of its memory limit.
 MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
 
@@ -40,8 +44,29 @@ def memory() -> int:
     return min(limit for limit in limits if limit)
 
 
+def samples_that_fit(setup: Setup, ensemble: Ensemble, limit: int) -> int:
+    """Return how many samples a worker with `limit` bytes of memory can compute at once."""
+    for_solving = USABLE_MEMORY_FRACTION * limit - WORKER_BASE_BYTES
+    return max(0, int(for_solving // setup.memory(ensemble)))
+
+
+def memory_needed(setup: Setup, ensemble: Ensemble) -> int:
+    """Return the smallest memory limit, in bytes, at which a worker can compute one sample."""
+    return round((WORKER_BASE_BYTES + setup.memory(ensemble)) / USABLE_MEMORY_FRACTION)
+
+
+def describe_shortage(setup: Setup, ensemble: Ensemble, limit: float) -> str:
+    needed = memory_needed(setup, ensemble)
+    return (
+        f"{ensemble} needs {needed / 2**30:.2f} GiB of memory per worker, "
+        f"and there is {limit / 2**30:.2f} GiB"
+    )
+
+
 def raise_open_file_limit(wanted: int) -> int:
     """Raise this process's limit on open files to `wanted`, as far as allowed. Return the limit."""
+    import resource  # Windows lacks it, and can still solve and analyse.
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY:
         return wanted

@@ -1,15 +1,15 @@
-"""The samples that a run has yet to hand out, and how long they will take."""
+"""The samples that a store still lacks, and how long they will take."""
 
 import heapq
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from nwp.model.ensemble import Ensemble
 from nwp.store.ranges import subtract_ranges
+from nwp.store.store import Store
 
-# Even the shortest unit should take this long, because each job has some overhead.
-MIN_UNIT_SECONDS = 0.25
+MIN_UNIT_SECONDS = 0.25  # Even the shortest unit should take this long, since a job has overhead.
 # This many samples beyond a unit are checked with it, in case other runs took its first samples.
 LOOK_AHEAD = 4096
 
@@ -21,136 +21,71 @@ class WorkUnit(NamedTuple):
     samples: range
 
 
-def _count(ranges: list[range]) -> int:
-    return sum(map(len, ranges))
-
-
-@dataclass
-class _EnsembleWork:
-    """The remaining samples of one ensemble, and the time that each takes."""
-
-    seconds_per_sample: float  # This is a guess from the number of bonds, until a job returns.
-    measured_seconds: float = 0.0  # The computing time of all the jobs that have returned.
-    planned: int = 0
-    missing: list[range] = field(default_factory=list)  # These are not known to be stored.
-    waiting: list[range] = field(default_factory=list)  # These can be handed out next.
-    is_queued: bool = False
-
-
 class Backlog:
-    """The work that a run has left. It hands out units from the ensemble that is furthest behind.
+    """The work that is left in the ensembles up to `max_L`.
 
-    A run that is cut short thus leaves about the same fraction of every ensemble in the store.
-
-    `total` counts the planned samples, and `remaining` those that are not known to be stored.
-    `core_seconds` estimates the time to compute the remaining ones.
+    `missing` has the samples that are not known to be stored, for each ensemble that has any.
     """
 
-    def __init__(self) -> None:
-        self._work: dict[Ensemble, _EnsembleWork] = {}
-        # This is a heap of the ensembles that have waiting samples. The key is the fraction of the
-        # ensemble that is already stored or handed out.
-        self._queue: list[tuple[float, Ensemble]] = []
-        self.total = self.remaining = 0
-        self.core_seconds = 0.0
+    def __init__(self, store: Store, max_L: int) -> None:
+        self._store, self._max_L = store, max_L
+        self.missing: dict[Ensemble, list[range]] = {}
+        self._timed: dict[
+            Ensemble, tuple[float, float]
+        ] = {}  # the seconds that so many samples took
+        self.scan()
 
     @property
-    def has_waiting_samples(self) -> bool:
-        """Whether there may be samples left for `take` to hand out."""
-        return bool(self._queue)
+    def planned(self) -> dict[Ensemble, int]:
+        return {e: n for e, n in self._store.campaign.grid.samples.items() if self._max_L >= e.L}
 
-    @property
-    def unfinished(self) -> list[Ensemble]:
-        return [ensemble for ensemble, work in self._work.items() if work.missing]
+    def totals(self) -> tuple[int, float]:
+        """Return the number of missing samples, and the core-seconds that they should take."""
+        counts = {e: sum(map(len, gaps)) for e, gaps in self.missing.items()}
+        return sum(counts.values()), sum(n * self.seconds_per_sample(e) for e, n in counts.items())
 
-    def seconds_per_sample(self, ensemble: Ensemble) -> float:
-        return self._work[ensemble].seconds_per_sample
+    def seconds_per_sample(self, e: Ensemble) -> float:
+        """Return the measured time, or a guess from the bonds until a job has returned."""
+        seconds, samples = self._timed.get(e) or (6e-5 + 3.5e-7 * e.bonds, 1)
+        return seconds / samples
 
-    def update(
-        self,
-        planned: Mapping[Ensemble, int],
-        missing: Mapping[Ensemble, list[range]],
-        in_progress: Iterable[WorkUnit],
-    ) -> None:
-        """Replace what is known about the ensembles in `missing` by a fresh scan of the store.
+    def scan(self) -> None:
+        """Read what the unfinished ensembles lack. If that is nothing, read all the others."""
+        self._store.refresh()
+        for ensembles in (list(self.missing), self.planned):
+            self.missing = {e: gaps for e in ensembles if (gaps := self._store.missing(e))}
+            if self.missing:
+                return
 
-        The units `in_progress` are with this run's workers, and are not handed out again.
+    def mark_stored(self, e: Ensemble, stored: Iterable[range]) -> None:
+        if gaps := subtract_ranges(self.missing.pop(e, []), stored):
+            self.missing[e] = gaps
+
+    def note_time(self, e: Ensemble, samples: int, seconds: float) -> None:
+        """Add a timing. The earlier ones count for at most 30 s, since speeds may change."""
+        earlier = min(self._timed.get(e, (0, 0))[0], 30.0)
+        self._timed[e] = earlier + seconds, earlier / self.seconds_per_sample(e) + samples
+
+    def units(self, seconds: float, taken: Iterable[tuple[str, int, int]]) -> Iterator[WorkUnit]:
+        """Yield units of about `seconds` at most, but none of the samples that are `taken`.
+
+        Each unit is from the ensemble that is furthest behind, so a run that is cut short leaves
+        about the same fraction of all. An ensemble's first units are short, to measure its time.
         """
-        for ensemble, gaps in missing.items():
-            if ensemble not in self._work:
-                self._work[ensemble] = _EnsembleWork(
-                    seconds_per_sample=6e-5 + 3.5e-7 * ensemble.bonds
-                )
-            work = self._work[ensemble]
-            work.planned, work.missing, work.waiting = planned[ensemble], gaps, gaps
-        for ensemble, samples in in_progress:
-            work = self._work[ensemble]
-            work.waiting = subtract_ranges(work.waiting, [samples])
-        self._queue = []
-        for ensemble, work in self._work.items():
-            work.is_queued = False
-            self._enqueue(ensemble)
-        all_work = self._work.values()
-        self.total = sum(work.planned for work in all_work)
-        self.remaining = sum(_count(work.missing) for work in all_work)
-        self.core_seconds = sum(_count(work.missing) * work.seconds_per_sample for work in all_work)
-
-    def _enqueue(self, ensemble: Ensemble) -> None:
-        """Put an ensemble in the queue, if it has waiting samples and is not there yet."""
-        work = self._work[ensemble]
-        if work.waiting and not work.is_queued:
-            work.is_queued = True
-            heapq.heappush(self._queue, (1 - _count(work.waiting) / work.planned, ensemble))
-
-    def take(self, seconds: float, available: Callable[[WorkUnit], list[range]]) -> WorkUnit | None:
-        """Return a unit that should take at most about `seconds`, or None if nothing is waiting.
-
-        An ensemble's first units are short, because its time per sample is still a guess.
-        `available` returns the parts of a unit that no other run has stored or claimed. The other
-        parts are skipped until the next `update`.
-        """
-        while self._queue:
-            ensemble = heapq.heappop(self._queue)[1]
-            work = self._work[ensemble]
-            work.is_queued = False
-            duration = max(MIN_UNIT_SECONDS, min(seconds, 2 * work.measured_seconds))
-            size = max(1, int(duration / work.seconds_per_sample))
-            while work.waiting:
-                window = work.waiting[0][: size + LOOK_AHEAD]
-                parts = available(WorkUnit(ensemble, window))
-                end = parts[0][:size].stop if parts else window.stop
-                work.waiting = subtract_ranges(work.waiting, [range(window.start, end)])
-                if parts:
-                    self._enqueue(ensemble)
-                    return WorkUnit(ensemble, parts[0][:size])
-        return None
-
-    def put_back(self, unit: WorkUnit) -> None:
-        """Make the samples of a unit that was not finished available to `take` again."""
-        work = self._work[unit.ensemble]
-        parts = subtract_ranges([unit.samples], work.waiting)
-        work.waiting = sorted(work.waiting + parts, key=lambda part: part.start)
-        self._enqueue(unit.ensemble)
-
-    def mark_stored(self, stored: WorkUnit, computed: int, seconds: float) -> float:
-        """Note that a unit is in the store, and that `computed` of its samples took `seconds`.
-
-        Return the ratio of that time to the expected time, or 1 if this is the first timing.
-        """
-        work, slowness = self._work[stored.ensemble], 1.0
-        before = _count(work.missing)
-        self.core_seconds -= before * work.seconds_per_sample
-        work.missing = subtract_ranges(work.missing, [stored.samples])
-        work.waiting = subtract_ranges(work.waiting, [stored.samples])
-        self.remaining -= before - _count(work.missing)
-        if computed and seconds:
-            if work.measured_seconds:
-                slowness = seconds / (computed * work.seconds_per_sample)
-            # Average the new timing with the earlier ones, which count for at most 30 s, so that
-            # the estimate follows changes in the workers' speed.
-            history = min(work.measured_seconds, 30.0)
-            earlier_samples = history / work.seconds_per_sample
-            work.seconds_per_sample = (history + seconds) / (earlier_samples + computed)
-            work.measured_seconds += seconds
-        self.core_seconds += _count(work.missing) * work.seconds_per_sample
-        return slowness
+        holes, planned = defaultdict(list), self._store.campaign.grid.samples
+        for name, start, stop in taken:
+            holes[name].append(range(start, stop))
+        free = {e: subtract_ranges(gaps, holes[str(e)]) for e, gaps in self.missing.items()}
+        queue = sorted((-sum(map(len, free[e])) / planned[e], e) for e in free if free[e])
+        while queue:
+            e = heapq.heappop(queue)[1]
+            duration = max(MIN_UNIT_SECONDS, min(seconds, 2 * self._timed.get(e, (0, 0))[0]))
+            size = max(1, int(duration / self.seconds_per_sample(e)))
+            window = free[e][0][: size + LOOK_AHEAD]
+            gaps = self._store.missing(e, window)
+            stored, unit = subtract_ranges([window], gaps), [gap[:size] for gap in gaps[:1]]
+            self.mark_stored(e, stored)
+            free[e] = subtract_ranges(free[e], stored + unit)
+            if free[e]:
+                heapq.heappush(queue, (-sum(map(len, free[e])) / planned[e], e))
+            yield from (WorkUnit(e, samples) for samples in unit)

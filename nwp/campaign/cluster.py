@@ -1,4 +1,4 @@
-"""Connecting to a Dask scheduler, or starting a local cluster that listens only on 127.0.0.1."""
+"""Connecting to a Dask scheduler, or starting a local cluster that admits only its own run."""
 
 import asyncio
 import json
@@ -26,8 +26,6 @@ from nwp.sim.setup import Setup
 from nwp.store.identify import is_store
 
 CONNECT_SECONDS = 6
-WORKER_BASE_BYTES = 400 * 2**20  # A worker uses this much memory before it computes anything.
-USABLE_MEMORY_FRACTION = 0.8  # Dask pauses a worker at this fraction of its memory limit.
 # The driver of a local cluster keeps about 11 files open for each worker: pipes to its process,
 # and both ends of several connections. It needs some more for itself. Both numbers have a margin.
 OPEN_FILES_PER_WORKER, SPARE_OPEN_FILES = 14, 48
@@ -41,25 +39,6 @@ LOCAL_CLUSTER_CONFIG = {
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
 }
-
-
-def samples_that_fit(setup: Setup, ensemble: Ensemble, limit: int) -> int:
-    """Return how many samples a worker with `limit` bytes of memory can compute at once."""
-    for_solving = USABLE_MEMORY_FRACTION * limit - WORKER_BASE_BYTES
-    return max(0, int(for_solving // setup.memory(ensemble)))
-
-
-def memory_needed(setup: Setup, ensemble: Ensemble) -> int:
-    """Return the smallest memory limit, in bytes, at which a worker can compute one sample."""
-    return round((WORKER_BASE_BYTES + setup.memory(ensemble)) / USABLE_MEMORY_FRACTION)
-
-
-def describe_memory_shortage(setup: Setup, ensemble: Ensemble, limit: float) -> str:
-    needed = memory_needed(setup, ensemble)
-    return (
-        f"{ensemble} needs {needed / 2**30:.2f} GiB of memory per worker, "
-        f"and there is {limit / 2**30:.2f} GiB"
-    )
 
 
 @contextmanager
@@ -76,15 +55,21 @@ def connect(
     configuration, or None for a local cluster. A local cluster has `workers` workers. By default it
     has one for each core, as far as there is memory for the ensemble `largest`.
     """
-    if isinstance(scheduler, Client):
-        yield scheduler
-        return
     if scheduler == "":
         scheduler = dask.config.get("scheduler-address", None) or dask.config.get(
             "scheduler-file", None
         )
         found = f"names the scheduler {scheduler}" if scheduler else "names no scheduler"
         say(f"Dask's configuration {found}.")
+    unsendable = [function.name for function in setup.functions.values() if not function.packed]
+    if scheduler and unsendable:
+        raise InputError(
+            f"The function {unsendable[0]} uses an object that cannot be sent to other processes. "
+            "Put it in a file that the campaign file names, or run it on this machine alone."
+        )
+    if isinstance(scheduler, Client):
+        yield scheduler
+        return
     with ExitStack() as stack:
         if scheduler:
             if workers is not None:
@@ -95,7 +80,10 @@ def connect(
             count = _local_worker_count(workers, setup, largest)
             _require_open_files(count)
             say(f"Starting a local cluster on 127.0.0.1 with {count} worker{'s' * (count > 1)}.")
-            client = Client(_start_local_cluster(count, stack), set_as_default=False)
+            if unsendable:
+                say(f"They are threads, since {unsendable[0]} cannot be sent to other processes.")
+            cluster = _start_local_cluster(count, not unsendable, stack)
+            client = Client(cluster, set_as_default=False)
         try:
             yield client
         finally:
@@ -139,7 +127,7 @@ def _connect_to(address: str) -> Client:
         # Test the port first: a `Client` would wait for ever on one that accepts but does not
         # answer.
         asyncio.run(asyncio.wait_for(test_connection(), CONNECT_SECONDS))
-        # `WorkerPool` checks the versions that matter, and names each worker that differs.
+        # `gate` checks the versions that matter, on each worker.
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # If another program listens there, Dask can raise anything.
@@ -152,11 +140,11 @@ def _connect_to(address: str) -> Client:
 def _local_worker_count(wanted: int | None, setup: Setup, largest: Ensemble) -> int:
     """Choose the size of a local cluster. Raise an error if the memory does not allow it."""
     memory = allocation.memory()
-    fit = memory // memory_needed(setup, largest)
+    fit = memory // allocation.memory_needed(setup, largest)
     count = wanted or max(1, min(allocation.cores(), fit))
     if count > fit:
         remedy = f"Use --workers {fit}" if fit else "Get more memory, or skip it with --max-L"
-        raise NwpError(f"{describe_memory_shortage(setup, largest, memory / count)}. {remedy}.")
+        raise NwpError(f"{allocation.describe_shortage(setup, largest, memory / count)}. {remedy}.")
     return count
 
 
@@ -175,10 +163,11 @@ def _require_open_files(workers: int) -> None:
         )
 
 
-def _start_local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
-    """Start a cluster of single-threaded worker processes, which closes when `stack` does."""
+def _start_local_cluster(workers: int, processes: bool, stack: ExitStack) -> LocalCluster:
+    """Start a cluster of single-threaded workers, which closes when `stack` does."""
     scratch = stack.enter_context(TemporaryDirectory(prefix="nwp-", ignore_cleanup_errors=True))
-    stack.enter_context(dask.config.set(LOCAL_CLUSTER_CONFIG))
+    no_pages: dict = {f"distributed.{part}.http.routes": [] for part in ("scheduler", "worker")}
+    stack.enter_context(dask.config.set(LOCAL_CLUSTER_CONFIG | no_pages))
     stack.enter_context(_without_main_script())
     # A terminal sends Ctrl-C to the workers too, and SLURM sends them its SIGTERM. Only the driver
     # should react, so both signals are blocked while the workers start, and they inherit that. The
@@ -189,11 +178,15 @@ def _start_local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
-            memory_limit=allocation.memory() // workers,
+            processes=processes,
+            memory_limit=allocation.memory() // (workers if processes else 1),
             local_directory=scratch,
             silence_logs=logging.CRITICAL,
-            # Dask runs any code that it is sent, and by default listens on every interface.
+            # Dask runs any code that it is sent. So it listens only on loopback, and demands a
+            # certificate that is made for this cluster and kept in memory.
             host="127.0.0.1",
+            protocol="tls",
+            security=True,
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         )
@@ -208,7 +201,7 @@ def _close_local_cluster(cluster: LocalCluster) -> None:
 
     Dask stops waiting for a worker that hangs, and our workers block SIGTERM.
     """
-    pids = {nanny.pid for nanny in cluster.workers.values()}
+    pids = {getattr(nanny, "pid", None) for nanny in cluster.workers.values()}
     try:
         with suppress(OSError):
             cluster.close()

@@ -13,15 +13,16 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
-from nwp.campaign.cluster import memory_needed
-from nwp.campaign.stand_in import with_stand_in
+from nwp.arrays import Floats
+from nwp.campaign.allocation import memory_needed
 from nwp.errors import InputError
 from nwp.model.domains import ALL_DOMAINS
 from nwp.model.ensemble import Choices, Ensemble, EnsembleLabels
+from nwp.model.user_code.function import UserFunction
 from nwp.model.variables import COMPLETION_VARIABLE, variables_for
 from nwp.sim.setup import Setup
 from nwp.store.attributes import Run
@@ -61,6 +62,27 @@ class Totals(TypedDict):
 
 class EnsembleTotals(EnsembleLabels, Totals):
     """The totals of one ensemble, with its labels."""
+
+
+def _weights(bonds: np.ndarray, rho: float, rng: np.random.Generator) -> Floats:
+    return rng.uniform(-0.4, 1, len(bonds))  # These give some loops, as most models of interest do.
+
+
+def _graph(L: int, rho: float, rng: np.random.Generator) -> Any:
+    import networkx as nx
+
+    edges = nx.circulant_graph(max(L, 5), [1, 2]).edges
+    weights = _weights(np.array(edges), rho, rng).tolist()
+    return nx.Graph((u, v, {"weight": w}) for (u, v), w in zip(edges, weights, strict=True))
+
+
+_STAND_INS = {"weights": UserFunction.of("", _weights), "graph": UserFunction.of("", _graph)}
+
+
+def with_stand_in(setup: Setup) -> Setup:
+    """Return the settings without the user's observables, and with our own weights or graph."""
+    role = setup.disorder.role
+    return setup.with_functions(**{role: _STAND_INS[role]} if setup.disorder.function else {})
 
 
 def estimate(setup: Setup, ensemble: Ensemble) -> Cost:

@@ -1,215 +1,191 @@
-"""Sending jobs to workers, collecting their results, and recovering the work that they lose.
+"""Submitting a run's jobs to Dask, and collecting their outcomes.
 
-A job is a work unit that was sent to one worker. One of three things then happens:
+Dask places the jobs, moves those of a worker that dies, and sizes an adaptive cluster by them. Two
+things remain to be done here, and both end with leaving a worker out of further jobs:
 
-- It returns. It may have stopped early, at its time limit or because the run is stopping. Any
-  samples that it did not reach go back in the backlog.
-- Its worker dies. All its samples go back in the backlog.
-- Its worker is paused, silent or stuck. Dask cannot interrupt a running task, so the job is
-  *withdrawn*: its samples go back in the backlog, but the job stays on the worker. If it returns
-  after all, its result is accepted as usual.
+- A worker may *refuse* its job, because it has other software or too little memory.
+- Dask cannot interrupt a job whose worker hangs, so that job is *withdrawn*: its samples are
+  submitted again. If it returns after all, its outcome is accepted as usual.
 """
 
+import inspect
+import pickle
+import threading
 import time
+import uuid
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 
-from distributed import Client, KilledWorker
+from distributed import Client, Future, KilledWorker, as_completed
 
-from nwp.campaign import remote, task
-from nwp.campaign.backlog import Backlog, WorkUnit
-from nwp.campaign.claims import Claims
-from nwp.campaign.workers import MAX_WORKER_DEATHS, SILENT, SubmittedJob, Worker, WorkerPool
+from nwp import terminal
+from nwp.campaign import gate, task
+from nwp.campaign.backlog import WorkUnit
 from nwp.errors import NwpError
-from nwp.model.ensemble import Ensemble
-from nwp.model.user_code.function import UserCodeError
-from nwp.store.ranges import subtract_ranges
-from nwp.store.store import Store
 
-# A job checks its time limit only between samples, and one sample may be far harder than most. So a
-# worker counts as stuck only when it is late by the time of this many samples, plus these seconds.
+SILENCE_SECONDS = 15.0  # Dask's workers send a heartbeat every 0.5 to 5 s.
+# A job checks its time limit only between samples, and one sample may be far harder than most. So
+# it counts as stuck only when it is late by the time of this many samples, plus these seconds.
 STUCK_SAMPLES, STUCK_SECONDS = 20, 15.0
-# A worker counts as slow if a job took this many times longer than expected.
-SLOW_FACTOR = 4
+COMPILE_SECONDS = 180.0  # Until some job has returned, the workers may be compiling the solver.
+MAX_SUBMISSIONS = 3  # Dask gives up on each submission when four workers have died on it.
+_GATE = inspect.getsource(gate)
+
+
+@dataclass
+class _Submitted:
+    job: task.Job
+    patience: float  # how long its worker may take to finish something
+    allowed: set[str] | None  # the workers that may run it, if some are left out
+    worker: str | None = None
+    since: float = field(default_factory=time.monotonic)  # when it or its worker last moved on
+    is_withdrawn: bool = False
 
 
 class Dispatcher:
-    """Moves work from the backlog to the workers, and back if they do not finish it.
+    """The jobs of one run. `threads` counts those of the workers that can take one."""
 
-    `samples_computed` and `core_seconds` are totals over the jobs that have returned.
-    """
+    def __init__(self, client: Client, run: str, say: Callable[[str], None]) -> None:
+        self._client, self._run, self._say = client, run, say
+        self._jobs: dict[Future, _Submitted] = {}
+        self._finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        # These four hold something for each worker, by its address.
+        self._workers: dict[str, dict] = {}
+        self._tasks: dict[str, set[object]] = {}
+        self._refusals: dict[str, str] = {}
+        self._problems: dict[str, str] = {}
+        self._deaths = Counter[tuple[object, int]]()
+        self._has_returned = self._is_waiting = self._is_compiling = False
 
-    def __init__(
-        self,
-        run: str,
-        store: Store,
-        client: Client,
-        pool: WorkerPool,
-        backlog: Backlog,
-        claims: Claims,
-        say: Callable[[str], None],
-    ) -> None:
-        self._run, self._store, self._client, self._say = run, store, client, say
-        self._pool, self._backlog, self._claims = pool, backlog, claims
-        self.samples_computed, self.core_seconds = 0, 0.0
-        # This counts the jobs that were lost with their worker, by ensemble and first sample.
-        self._deaths: Counter[tuple[Ensemble, int]] = Counter()
-        self._said: set[str] = set()
+    @property
+    def _usable(self) -> set[str]:
+        return self._workers.keys() - self._refusals.keys() - self._problems.keys()
 
-    def units_in_progress(self) -> list[WorkUnit]:
-        """Return the work units of all the jobs that are submitted and not withdrawn."""
-        jobs = [submitted for worker in self._pool.workers.values() for submitted in worker.jobs]
-        return [WorkUnit(s.job.ensemble, s.job.samples) for s in jobs if not s.is_withdrawn]
+    @property
+    def threads(self) -> int:
+        return sum(self._workers[address]["nthreads"] for address in self._usable)
 
-    def submit_jobs(self) -> None:
-        """Give jobs to every worker that has room, and publish the run's claims on them.
+    @property
+    def takes_jobs(self) -> bool:
+        """Whether a job could run. Without any worker, it makes an adaptive cluster start one."""
+        return bool(self._usable) or not self._workers
 
-        The least loaded worker is served first, and slow workers last.
-        """
-        backlog, claims = self._backlog, self._claims
-        workers = [worker for worker in self._pool.workers.values() if worker.has_room]
-        if not (workers and backlog.has_waiting_samples) and not claims.needs_renewal:
-            return
-        with claims.locked() as lease:
-            seconds = self._unit_seconds()
-            while workers:
-                lease.renew()
-                worker = min(workers, key=lambda w: (w.is_slow, len(w.jobs) / w.threads))
-                if (unit := backlog.take(seconds, self._available_samples)) is None:
-                    break
-                self._submit(worker, unit)
-                if not worker.has_room:
-                    workers.remove(worker)
-            claims.publish(lease, self.units_in_progress(), self._pool.threads)
-        if claims.other_runs:
-            self._say_once("Other runs are at work on this store: sharing the samples with them.")
+    def units(self) -> list[WorkUnit]:
+        """Return the work units of the jobs that are under way, and not withdrawn."""
+        jobs = [submitted.job for submitted in self._jobs.values() if not submitted.is_withdrawn]
+        return [WorkUnit(job.ensemble, job.samples) for job in jobs]
 
-    def _unit_seconds(self) -> float:
-        """Choose how long the next work units should take.
+    def _name(self, address: str) -> str:
+        name = self._workers.get(address, {}).get("name", address)
+        return f"Worker {address}" if name == address else f"Worker {name} ({address})"
 
-        Each job ends with a write, and only one process can write at a time, so more threads need
-        longer units. Near the end the units shrink, so that all threads finish together.
-        """
-        threads = max(1, self._pool.threads + self._claims.threads_of_others)
-        usual = min(max(0.3 * threads, 8.0), 120.0)
-        return min(usual, self._backlog.core_seconds / (4 * threads))
+    def submit(self, job: task.Job, seconds_per_sample: float) -> None:
+        allowed = self._usable if self._usable != self._workers.keys() else None
+        ours = task.versions()
+        names = {"gate": _GATE, "arguments": (ours["python"], ours["nwp"], pickle.dumps(job))}
+        call, key = "exec(gate, globals()) or run_if_fit(*arguments)", f"nwp-{uuid.uuid4().hex}"
+        future = self._client.submit(eval, call, names, key=key, workers=allowed and list(allowed))
+        patience = job.seconds + STUCK_SAMPLES * seconds_per_sample + STUCK_SECONDS
+        self._jobs[future] = _Submitted(job, patience, allowed)
+        self._finished.add(future)
 
-    def _available_samples(self, unit: WorkUnit) -> list[range]:
-        """Return the parts of a unit that are neither stored nor claimed by another run."""
-        unstored = self._store.read(lambda: self._store.missing(*unit))
-        return subtract_ranges(unstored, self._claims.claimed_by_others(unit.ensemble))
+    def outcomes(self) -> Iterator[tuple[str, task.Job, task.Outcome]]:
+        """Yield each job that has been done, with its worker's name and its outcome."""
+        for future, result in self._finished.next_batch(block=False):
+            job = self._jobs.pop(future).job
+            if future.status == "finished" and isinstance(result[1], task.Outcome):
+                self._has_returned = True
+                yield self._name(result[0]), job, result[1]
+            elif future.status == "finished" and result[0] not in self._refusals:
+                self._refusals[result[0]] = result[1]
+                self._say(f"{self._name(result[0])} is refused: {result[1]}.")
+            elif future.status == "error":
+                if not isinstance(error := result[1], KilledWorker):
+                    raise NwpError(f"A worker failed on {job.ensemble}: {error!r}.") from error
+                self._deaths[first := (job.ensemble, job.samples.start)] += 1
+                if self._deaths[first] >= MAX_SUBMISSIONS:
+                    raise NwpError(
+                        f"Workers keep dying on {job.ensemble.name_of(job.samples.start)} or a "
+                        "later one. They may be short of memory or time: see their logs."
+                    )
+            future.release()
 
-    def _submit(self, worker: Worker, unit: WorkUnit) -> None:
-        """Send a unit to a worker, with a time limit of twice its expected time plus a second."""
-        limit = 1 + 2 * len(unit.samples) * self._backlog.seconds_per_sample(unit.ensemble)
-        path, setup = self._store.path.absolute(), self._store.setup
-        job = task.Job(self._run, self._claims.renewals, path, setup, *unit, limit)
-        if worker.withdrawn_jobs == len(worker.jobs):
-            # The worker had nothing to do for us, so the time until it counts as stuck starts now.
-            worker.last_progress = time.monotonic()
-        future = remote.call(self._client, worker.address, task.run_job, job)
-        worker.jobs.append(SubmittedJob(job, future))
-
-    def collect_results(self) -> None:
-        """Fetch and handle the result of every job that has ended."""
-        for worker in self._pool.workers.values():
-            for submitted in [submitted for submitted in worker.jobs if submitted.future.done()]:
-                if worker.problem == SILENT:
-                    break
-                try:
-                    outcome = remote.fetch(submitted.future)
-                except TimeoutError:  # The worker has just died or frozen. A later poll finds that.
-                    break
-                except (KilledWorker, CancelledError):
-                    self._handle_lost_job(worker, submitted)
-                except NwpError:
-                    raise
-                except Exception as error:
-                    raise NwpError(f"Worker {worker.name} failed: {error!r}.") from error
-                else:
-                    self._handle_outcome(worker, submitted, outcome)
-
-    def _handle_outcome(
-        self, worker: Worker, submitted: SubmittedJob, outcome: task.Outcome
-    ) -> None:
-        """Write the samples that the worker could not write itself, and update the backlog."""
-        job = submitted.job
-        if outcome.failure:
-            raise UserCodeError(f"{outcome.failure} What was stored stays.")
-        if outcome.unwritten is not None:
-            self._store.write(job.ensemble, job.samples.start + outcome.skipped, outcome.unwritten)
-        if not outcome.shares_store:
-            self._say_once(
-                f"Worker {worker.name} cannot see the store: it hands its results to the driver."
-            )
-        elif outcome.computed:
-            self._say_once("Workers that share the store write to it directly.")
-        stored = outcome.skipped + outcome.computed
-        slowness = self._backlog.mark_stored(
-            WorkUnit(job.ensemble, job.samples[:stored]), outcome.computed, outcome.seconds
-        )
-        worker.is_slow = slowness > SLOW_FACTOR and outcome.seconds > 1
-        if worker.is_slow and self._pool.threads > worker.threads:
-            self._say_once(f"Worker {worker.name} is slow: what it does not finish goes to others.")
-        worker.last_progress = time.monotonic()
-        self.samples_computed += outcome.computed
-        self.core_seconds += outcome.seconds
-        self._remove_job(worker, submitted, job.samples[stored:])
-
-    def _handle_lost_job(self, worker: Worker, submitted: SubmittedJob) -> None:
-        """Put back the samples of a job whose worker died. End the run if that keeps happening."""
-        job = submitted.job
-        self._remove_job(worker, submitted, job.samples)
-        self._deaths[job.ensemble, job.samples.start] += 1
-        if self._deaths[job.ensemble, job.samples.start] >= MAX_WORKER_DEATHS:
+    def poll(self) -> None:
+        """Ask the scheduler about the workers, and withdraw the jobs of those that cannot work."""
+        try:
+            workers = self._client.scheduler_info(n_workers=-1)["workers"]
+            tasks = {address: set(keys) for address, keys in self._client.processing().items()}
+            if not (self._has_returned or self._is_compiling):
+                events = self._client.get_events(task.COMPILING)
+                self._is_compiling = self._run in dict(events).values()
+                if self._is_compiling:
+                    self._say(terminal.COMPILING)
+        except (OSError, AttributeError, RuntimeError):  # A closed client has no scheduler.
             raise NwpError(
-                f"{MAX_WORKER_DEATHS} workers died on sample {job.samples.start} of "
-                f"{job.ensemble}. They may be short of memory or time: see their logs."
-            )
+                "The connection to the Dask scheduler was lost. Start it again."
+            ) from None
+        for address in self._workers.keys() - workers.keys():
+            self._say(f"{self._name(address)} has gone.")
+        advanced = {
+            address for address in tasks if self._tasks.get(address, set()) - tasks[address]
+        }
+        self._workers, self._tasks = workers, tasks
+        self._withdraw_stuck_jobs(advanced)
+        self._note_problems()
+        for submitted in self._jobs.values():
+            is_stranded = submitted.allowed and submitted.allowed.isdisjoint(workers)
+            submitted.is_withdrawn |= bool(is_stranded) or submitted.worker in self._problems
+        if workers and workers.keys() <= self._refusals.keys() and not self._has_returned:
+            first = min(workers)
+            raise NwpError(f"No worker can be used. {self._name(first)}: {self._refusals[first]}.")
+        if not (self._usable or self._is_waiting):
+            self._say("No worker can work: waiting for one to join or to recover.")
+        self._is_waiting = not self._usable
 
-    def _remove_job(self, worker: Worker, submitted: SubmittedJob, unfinished: range) -> None:
-        """Forget a job, and put back its unfinished samples unless withdrawing it already did."""
-        worker.jobs.remove(submitted)
-        submitted.future.release()
-        if unfinished and not submitted.is_withdrawn:
-            self._backlog.put_back(WorkUnit(submitted.job.ensemble, unfinished))
+    def _withdraw_stuck_jobs(self, advanced: set[str]) -> None:
+        """`advanced` are the workers that have finished a task since the last poll."""
+        holders = {key: address for address, keys in self._tasks.items() for key in keys}
+        patience = max((submitted.patience for submitted in self._jobs.values()), default=0)
+        now, patience = time.monotonic(), patience + COMPILE_SECONDS * (not self._has_returned)
+        for future, submitted in self._jobs.items():
+            worker = holders.get(future.key)
+            # A job that is done but has not arrived is on a worker that froze before it sent that.
+            if worker != submitted.worker or worker in advanced or not (worker or future.done()):
+                submitted.worker, submitted.since = worker, now
+            submitted.is_withdrawn |= now > submitted.since + patience
 
-    def recover_lost_work(self) -> None:
-        """Poll the workers, and put back the samples of those that are gone or cannot work."""
-        for departed in self._pool.poll_workers():
-            for submitted in list(departed.jobs):
-                self._handle_lost_job(departed, submitted)
-        for worker in self._pool.workers.values():
-            if worker.problem:
-                self._withdraw_jobs(worker)
-            elif self._is_stuck(worker):
-                self._say(f"Worker {worker.name} seems stuck: its work goes to others.")
-                self._withdraw_jobs(worker)
+    def _note_problems(self) -> None:
+        """Find out which workers cannot work for now, and tell the user if that has changed."""
+        blocked = Counter(job.worker for job in self._jobs.values() if job.is_withdrawn)
+        latest, problems = max((w["last_seen"] for w in self._workers.values()), default=0), {}
+        for address, info in self._workers.items():
+            if info["last_seen"] < latest - SILENCE_SECONDS:
+                problems[address] = "does not answer"
+            elif info["status"] == "paused":
+                problems[address] = "is paused by Dask, for lack of memory"
+            elif blocked[address] >= info["nthreads"]:
+                problems[address] = "seems stuck"
+            if address in problems and address not in self._problems:
+                self._say(f"{self._name(address)} {problems[address]}: its work goes to others.")
+            elif address in self._problems and address not in problems:
+                self._say(f"{self._name(address)} is back.")
+        self._problems = problems
 
-    def _is_stuck(self, worker: Worker) -> bool:
-        """Return whether a worker has active jobs, but has finished none for far too long."""
-        if worker.withdrawn_jobs == len(worker.jobs):
-            return False
-        jobs = [submitted.job for submitted in worker.jobs]
-        longest = max(
-            job.seconds + STUCK_SAMPLES * self._backlog.seconds_per_sample(job.ensemble)
-            for job in jobs
-        )
-        return time.monotonic() > worker.last_progress + longest + STUCK_SECONDS
+    def halt(self) -> None:
+        """Have each job return after its current sample. A worker gets 2 s to hear of that."""
 
-    def _withdraw_jobs(self, worker: Worker) -> None:
-        for submitted in worker.jobs:
-            if not submitted.is_withdrawn:
-                submitted.is_withdrawn = True
-                self._backlog.put_back(WorkUnit(submitted.job.ensemble, submitted.job.samples))
+        def send() -> None:
+            with suppress(Exception):
+                self._client.run(task.halt, self._run, workers=workers, on_error="ignore")
 
-    def halt_jobs(self) -> None:
-        """Tell the workers to return each job after its current sample."""
-        busy = [worker.address for worker in self._pool.workers.values() if worker.jobs]
-        remote.halt(self._client, self._run, busy)
+        if self._jobs and (workers := list(self._usable)):
+            (thread := threading.Thread(target=send, daemon=True)).start()
+            thread.join(timeout=2)
 
-    def _say_once(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            self._say(message)
+    def close(self) -> None:
+        """Remove all of the run's jobs from the cluster, which the user may go on using."""
+        self.halt()
+        for future in self._jobs:
+            future.release()

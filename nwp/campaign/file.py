@@ -21,12 +21,12 @@ from nwp.model.domains import DEFAULT_SHAPE
 from nwp.model.ensemble import Ensemble
 from nwp.model.grid import Grid
 from nwp.model.settings import SETTINGS
-from nwp.model.user_code.loading import FunctionLoader
+from nwp.model.user_code.function import FunctionLoader
 from nwp.model.variables import variables_held
 from nwp.readers.text import read_text
 from nwp.sim.observables import observables_from
 from nwp.sim.setup import Setup
-from nwp.store.plan import Campaign
+from nwp.store.attributes import Campaign
 
 TomlTable = dict[str, Any]
 

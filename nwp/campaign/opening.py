@@ -8,10 +8,10 @@ from nwp.campaign.file import read, shipped
 from nwp.errors import InputError
 from nwp.files import require_local, write_file
 from nwp.sim.setup import Setup
+from nwp.store.attributes import Campaign
 from nwp.store.create import create
 from nwp.store.identify import describe_format
-from nwp.store.own_code import hand_over
-from nwp.store.plan import Campaign
+from nwp.store.replays import hand_over
 from nwp.store.store import Store
 
 
@@ -49,14 +49,14 @@ def open_with_code(file: Path, path: Path, say: Callable[[str], None]) -> Store:
     return store
 
 
-def add_functions(store: Store, say: Callable[[str], None], **functions: Any) -> Store:
+def add_functions(store: Store, **functions: Any) -> Store:
     """Hand a user's `weights`, `graph` and `observables` to a store, which then records them."""
     recorded = store.campaign
     setup = recorded.setup.with_functions(**functions)
     if setup.lacks_model_code:
         raise missing_code_error(store.path, setup, "campaign run")
     variables = {name: v for name, v in recorded.variables.items() if not v.is_observable}
-    return create(Campaign(setup, recorded.grid, variables), store.path, say)[0]
+    return create(Campaign(setup, recorded.grid, variables), store.path)[0]
 
 
 def missing_code_error(path: Path, setup: Setup, command: str) -> InputError:
@@ -82,7 +82,7 @@ def create_from_file(file: Path, path: Path, say: Callable[[str], None], **funct
     """
     source = find_campaign_file(file, say)
     wanted = read(source, **functions)
-    store, how = create(wanted, path, say)
+    store, how = create(wanted, path)
     if source != file:
         write_file(file, source.read_bytes())
         say(f"Left a copy to edit in {file}.")

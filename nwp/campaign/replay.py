@@ -1,7 +1,7 @@
 """Computing a sample again from its seed, to get the weights and loops that no store keeps."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,10 @@ from nwp.limits import MAX_SAMPLES
 from nwp.model.domains import DEFAULT_SHAPE
 from nwp.model.ensemble import Ensemble
 from nwp.model.settings import given_settings
-from nwp.sim.matching.matcher import original_order
 from nwp.sim.sample import Sample
 from nwp.sim.setup import Setup
-from nwp.store import own_code
-from nwp.store.replays import TIE, differing_variables, is_tie
+from nwp.store import replays
+from nwp.store.migrations import TIE
 from nwp.store.source import SampleSource
 from nwp.store.store import Store
 
@@ -96,43 +95,29 @@ def replay(
     sample = integer("sample", sample, 0, MAX_SAMPLES - 1)
     # The certificate and the lists of sites take most of the extra memory.
     require_memory(4 * setup.memory(ensemble))
-    order: AbstractContextManager[None] = nullcontext()
     try:
-        if live is not None and _is_stored_as_tie(live, setup, ensemble, sample):
-            terminal.say(f"A tie: {live.path} holds {TIE}. That one is returned.")
-            order = original_order()
+        if live is not None:
+            _compare_with_store(live, setup, ensemble, sample)
     except NwpError as error:
-        if not is_beside_file:
+        if is_beside_file:
+            terminal.say(
+                f"This is the sample of {store} as it is now, and not a stored one. {error}"
+            )
+        elif setup.disorder.function:
             raise
-        terminal.say(f"This is the sample of {store} as it is now, and not a stored one. {error}")
-    with order:
-        return setup.prepare(ensemble, certified=True).in_full(sample)
+        else:  # A sample of our own weights can be replayed from a damaged store.
+            terminal.say(str(error))
+    return setup.prepare(ensemble, certified=True).in_full(sample)
 
 
-def _is_stored_as_tie(store: Store, setup: Setup, ensemble: Ensemble, sample: int) -> bool:
-    """Return whether the store holds another optimum of the sample than a fresh solve finds.
-
-    Raise `InputError` if a user's function does not give the stored sample at all. With nwp's own
-    weights such a difference means damage, which is only reported.
-    """
-
-    def compare() -> bool:
-        is_planned = sample < store.campaign.grid.samples.get(ensemble, 0)
-        if not is_planned or store.missing(ensemble, range(sample, sample + 1)):
-            return False
-        wrong = differing_variables(store, setup.prepare(ensemble), sample)
-        if wrong and is_tie(store, ensemble, sample, wrong):
-            return True
-        if wrong:
-            explanation = own_code.explain_difference(store, ensemble, sample, wrong)
-            if setup.functions:
-                raise InputError(explanation)
-            terminal.say(explanation)
-        return False
-
-    own_code.hand_over(store, setup)
-    if setup.functions:
-        return store.read(compare)
-    with suppress(NwpError):  # A sample of our own weights can be replayed from a damaged store.
-        return store.read(compare)
-    return False
+def _compare_with_store(store: Store, setup: Setup, e: Ensemble, sample: int) -> None:
+    """Raise `InputError` if the store holds this sample, and a fresh solve does not give it."""
+    replays.hand_over(store, setup)
+    if sample >= store.campaign.grid.samples.get(e, 0) or store.missing(
+        e, range(sample, sample + 1)
+    ):
+        return
+    if wrong := replays.differing_variables(store, setup.prepare(e), sample):
+        if not replays.is_tie(store, wrong):
+            raise InputError(replays.explain_difference(store, e, sample, wrong))
+        terminal.say(f"A tie: {store.path} holds {TIE}.")

@@ -1,67 +1,42 @@
-"""The driver of a run, which keeps workers busy until the store is complete or it is stopped.
+"""The driver of a run, which keeps Dask supplied with jobs until the store is complete.
 
-The driver keeps track of three things:
-
-- the `Backlog`: which samples are still missing, and how long each is expected to take;
-- the `WorkerPool`: which Dask workers exist, and which of them can take a job;
-- the `Claims`: which samples other runs on the same store are computing.
-
-Its `Dispatcher` uses these to send jobs to the workers. The main loop runs in one thread, about ten
-times a second, and each pass takes these steps:
-
-1. Once a second, ask the scheduler about its workers. Put the samples of dead or stuck workers back
-   in the backlog, and tell an adaptive cluster how many threads the run could use.
-2. Once a minute, record the run's progress in the store's history.
-3. Check that new workers have the right versions, and let them load the compiled solver.
-4. Send jobs to every worker that has room for one.
-5. Collect the jobs that have finished. Most workers have already written their samples to the
-   store. The driver writes for those that could not.
-6. Now and then, scan the store to learn what other runs have stored, and whether it was extended.
-
-The loop ends when a scan finds nothing missing, or when the run is told to stop. Then each worker
-finishes its current sample, and all finished samples are stored. The store alone records what is
-done, so a run that was killed is resumed by starting another.
+It keeps track of which samples are missing (the `Backlog`), which of them other runs are computing
+(the `Claims`), and which it has submitted itself (the `Dispatcher`). If it is told to stop, each
+worker finishes its current sample, and all finished samples are stored. The store alone records
+what is done, so a run that was killed is resumed by starting another.
 """
 
-import pickle
+import functools
+import itertools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Protocol
 
 from distributed import Client
 
-from nwp.campaign import remote, task
+from nwp.campaign import task
 from nwp.campaign.backlog import Backlog
-from nwp.campaign.claims import Claims, register_run
+from nwp.campaign.claims import Claims
 from nwp.campaign.cluster import connect
 from nwp.campaign.dispatch import Dispatcher
 from nwp.campaign.opening import missing_code_error
-from nwp.campaign.workers import WorkerPool
 from nwp.errors import NwpError
 from nwp.limits import MAX_SITES
-from nwp.model.ensemble import Ensemble
-from nwp.store import processes
+from nwp.model.user_code.function import UserCodeError
+from nwp.store.attributes import Run
 from nwp.store.store import Store
+from nwp.terminal import Meter
 
-JOB_POLL_SECONDS = 0.1  # How often finished jobs are collected.
-WORKER_POLL_SECONDS = 1.0  # How often the scheduler is asked about its workers.
-RECORD_SECONDS = 60.0  # How often the run's entry in the store's history is updated.
-STOP_SECONDS = 60.0  # How long jobs get to return after the run is told to stop.
-
-
-class Observer(Protocol):
-    """Whatever shows a run's messages and progress to the user, such as a `terminal.Meter`."""
-
-    def say(self, message: str) -> None: ...
-
-    def progress(self, done: int, total: int, seconds_left: float | None) -> None: ...
+# The driver collects jobs, asks about the workers and updates the store's history this often.
+JOB_POLL_SECONDS, WORKER_POLL_SECONDS, RECORD_SECONDS = 0.1, 1.0, 60.0
+STOP_SECONDS = 60.0  # Jobs get this long to return after the run is told to stop.
+MAX_EXTRA_JOBS = 100
 
 
 def run(
     store: Store,
-    observer: Observer,
+    meter: Meter,
     stop: Callable[[], bool],
     *,
     scheduler: Client | str | None = None,
@@ -80,155 +55,131 @@ def run(
         if recorded.done() != recorded.campaign.grid.samples:
             raise missing_code_error(store.path, store.setup, "campaign run")
         return
-    gaps = store.read(lambda: _missing(store, store.campaign.grid.samples, max_L))
-    if not any(gaps.values()) or stop():
+    backlog = Backlog(store, max_L)
+    if not backlog.missing or stop():
         return
-    pickle.dumps(store.setup)  # A function that cannot be sent fails before a cluster is started.
-    name = processes.unique_name()
-    largest = max((e for e in gaps if gaps[e]), key=lambda e: e.memory)
-    with (
-        register_run(store, name) as claims,
-        connect(scheduler, workers, store.setup, largest, observer.say) as client,
-    ):
-        driver = _Driver(name, store, max_L, claims, client, observer)
-        try:
-            driver.main_loop(stop)
-        finally:
-            driver.clean_up()
-            with suppress(NwpError):  # An error here would hide the one that ended the run.
-                driver.record()
-
-
-def _missing(
-    store: Store, ensembles: Iterable[Ensemble], max_L: int
-) -> dict[Ensemble, list[range]]:
-    """Return the ranges of missing samples of each of the ensembles whose L is at most `max_L`."""
-    return {e: store.missing(e) for e in ensembles if max_L >= e.L}
+    store.change(
+        lambda lease: None
+    )  # A store that cannot be written fails before a cluster starts.
+    largest = max(backlog.missing, key=lambda e: e.memory)
+    with connect(scheduler, workers, store.setup, largest, meter.say) as client:
+        _Driver(store, backlog, client, meter).run(stop)
 
 
 class _Driver:
-    """The state and the main loop of one run. `name` is the run's unique id."""
-
-    def __init__(
-        self,
-        name: str,
-        store: Store,
-        max_L: int,
-        claims: Claims,
-        client: Client,
-        observer: Observer,
-    ) -> None:
-        self._name, self._store, self._max_L = name, store, max_L
-        self._claims, self._observer = claims, observer
-        self._backlog = Backlog()
-        self._pool = WorkerPool(client, name, store.setup, observer.say)
-        self._dispatcher = Dispatcher(
-            name, store, client, self._pool, self._backlog, claims, observer.say
+    def __init__(self, store: Store, backlog: Backlog, client: Client, meter: Meter) -> None:
+        self._store, self._backlog, self._meter = store, backlog, meter
+        self._claims, self._say_once = Claims(store), functools.cache(meter.say)
+        self._jobs = Dispatcher(client, self._claims.run, meter.say)
+        self._began, self._has_free_samples = time.monotonic(), True
+        self._history = Run(
+            id=self._claims.run,
+            started=datetime.now(UTC).isoformat(timespec="seconds"),
+            seconds=0,
+            core_seconds=0,
+            samples=0,
+            versions=task.versions(),
+            worker_versions=[],
         )
-        self._scaling = remote.ScalingRequest(client)
-        self._start_time, self._start_date = time.monotonic(), datetime.now(UTC)
-        self._last_scan = self._scan_seconds = 0.0
 
-    def main_loop(self, stop: Callable[[], bool]) -> None:
-        last_poll = last_record = -float("inf")
-        self._scan_store()
-        while self._backlog.remaining and not stop():
-            now = time.monotonic()
-            if now > last_poll + WORKER_POLL_SECONDS:
-                last_poll = now
-                self._dispatcher.recover_lost_work()
-                self._ask_for_workers()
-            if now > last_record + RECORD_SECONDS:
-                last_record = now
-                self.record()
-            self._pool.check_new_workers()
-            self._dispatcher.submit_jobs()
-            time.sleep(JOB_POLL_SECONDS)
-            self._dispatcher.collect_results()
-            if self._scan_is_due():
-                self._scan_store()
-            self._show_progress()
-        self._finish_running_jobs()
+    def run(self, stop: Callable[[], bool]) -> None:
+        try:
+            self._work_until(stop)
+            deadline = time.monotonic() + STOP_SECONDS
+            while self._jobs.units() and self._jobs.threads and time.monotonic() < deadline:
+                self._jobs.halt()
+                self._collect()
+                self._jobs.poll()
+        finally:
+            self._jobs.close()
+            with suppress(NwpError):  # An error here would hide the one that ended the run.
+                self._claims.withdraw()
+                self._record()
 
-    def _finish_running_jobs(self) -> None:
-        """Tell the running jobs to return early, and collect the samples that they finished."""
-        self._dispatcher.halt_jobs()
-        deadline, last_poll = time.monotonic() + STOP_SECONDS, time.monotonic()
-        while self._dispatcher.units_in_progress() and time.monotonic() < deadline:
-            time.sleep(JOB_POLL_SECONDS)
-            self._dispatcher.collect_results()
-            if time.monotonic() > last_poll + WORKER_POLL_SECONDS:
-                last_poll = time.monotonic()
-                self._dispatcher.recover_lost_work()
+    def _work_until(self, stop: Callable[[], bool]) -> None:
+        backlog, next_poll, next_record = self._backlog, 0.0, 0.0
+        last_scan, scan_seconds = time.monotonic(), 0.0
+        while backlog.missing and not stop():
+            if (now := time.monotonic()) > next_poll:
+                next_poll = now + WORKER_POLL_SECONDS
+                self._jobs.poll()
+            if now > next_record:
+                next_record = now + RECORD_SECONDS
+                self._record()
+            self._submit()
+            self._collect()
+            # Only a scan shows what other runs have stored or added. Scans take at most about 5% of
+            # the time, and far less while the run is alone and has samples to submit.
+            is_busy_alone = self._has_free_samples and not self._claims.other_runs
+            pause = max(1.0, 20 * scan_seconds) * (60 if is_busy_alone else 1)
+            if not backlog.missing or now > last_scan + pause:
+                last_scan = time.monotonic()
+                backlog.scan()
+                scan_seconds = time.monotonic() - last_scan
 
-    def _scan_is_due(self) -> bool:
-        """Return whether it is time to read from the store which samples are missing.
+    def _submit(self) -> None:
+        """Submit jobs if there are too few, and publish the claims on them."""
+        backlog, claims, jobs, store = self._backlog, self._claims, self._jobs, self._store
+        is_short = jobs.takes_jobs and len(jobs.units()) < 2 * jobs.threads
+        if not (claims.needs_renewal or (is_short and self._has_free_samples)):
+            return
+        core_seconds = backlog.totals()[1]
+        largest = max(backlog.missing, key=lambda e: e.memory)
+        with claims.locked() as lease:
+            threads = jobs.threads + claims.threads_of_others
+            # Only one process can write at a time, so more threads need longer units. Near the end
+            # the units shrink, so that all threads finish together.
+            seconds = min(max(0.3 * threads, 8.0), 120.0, core_seconds / (4 * max(threads, 1)))
+            # Each thread has a job and the next. Further ones make an adaptive cluster grow.
+            wanted = max(2 * jobs.threads, min(int(core_seconds / 60) + 1, MAX_EXTRA_JOBS))
+            lacking = max(0, wanted - len(jobs.units())) * jobs.takes_jobs
+            units = list(
+                itertools.islice(backlog.units(seconds, claims.taken(jobs.units())), lacking)
+            )
+            self._has_free_samples = len(units) == lacking
+            claims.publish(lease, jobs.units() + units, jobs.threads)
+            for e, samples in units:
+                each, path = backlog.seconds_per_sample(e), store.path.absolute()
+                job = (claims.run, claims.renewals, path, store.setup, largest, e, samples)
+                jobs.submit(task.Job(*job, seconds=1 + 2 * len(samples) * each), each)
+        if claims.other_runs:
+            self._say_once("Other runs are at work on this store: sharing the samples with them.")
 
-        Only a scan shows what other runs have stored or abandoned. Scans are spaced so that they
-        take at most about 5% of the time, and 60 times less if the run is alone and has work to
-        hand out. The run always scans once more before it concludes that it is finished.
-        """
-        if not self._backlog.remaining:
-            return True
-        is_busy_alone = self._backlog.has_waiting_samples and not self._claims.other_runs
-        pause = max(1.0, 20 * self._scan_seconds) * (60 if is_busy_alone else 1)
-        return time.monotonic() > self._last_scan + pause
+    def _collect(self) -> None:
+        """Wait a moment, take in the jobs that have returned, and show the progress."""
+        time.sleep(JOB_POLL_SECONDS)
+        before = self._history["samples"]
+        for worker, job, outcome in self._jobs.outcomes():
+            if outcome.failure:
+                raise UserCodeError(outcome.failure)
+            if outcome.unwritten is not None:
+                first = job.samples.start + outcome.skipped
+                self._store.write(job.ensemble, first, outcome.unwritten, outcome.probes)
+            self._backlog.mark_stored(
+                job.ensemble, [job.samples[: outcome.skipped + outcome.computed]]
+            )
+            self._has_free_samples = True
+            if not outcome.computed:
+                continue
+            if outcome.shares_store:
+                self._say_once("Workers that share the store write to it directly.")
+            else:
+                self._say_once(
+                    f"{worker} cannot see the store: it hands its results to the driver."
+                )
+            self._backlog.note_time(job.ensemble, outcome.computed, outcome.seconds)
+            self._history["samples"] += outcome.computed
+            self._history["core_seconds"] = round(
+                self._history["core_seconds"] + outcome.seconds, 3
+            )
+            if outcome.versions not in self._history["worker_versions"]:
+                self._history["worker_versions"].append(outcome.versions)
+        if self._history["samples"] > before:
+            remaining, core_seconds = self._backlog.totals()
+            total = sum(self._backlog.planned.values())
+            threads = max(1, self._jobs.threads + self._claims.threads_of_others)
+            self._meter.progress(total - remaining, total, core_seconds / threads)
 
-    def _scan_store(self) -> None:
-        """Re-read which samples the unfinished ensembles lack.
-
-        If all look finished, re-read every ensemble, in case the store was extended.
-        """
-        began, store = time.monotonic(), self._store
-
-        def update_backlog(ensembles: Callable[[], Iterable[Ensemble]]) -> None:
-            # The ensembles are listed inside `read`, since an extension may add some and make it
-            # start again.
-            gaps = store.read(lambda: _missing(store, ensembles(), self._max_L))
-            in_progress = self._dispatcher.units_in_progress()
-            self._backlog.update(store.campaign.grid.samples, gaps, in_progress)
-
-        if self._backlog.remaining:
-            update_backlog(lambda: self._backlog.unfinished)
-        if not self._backlog.remaining:
-            update_backlog(lambda: store.campaign.grid.samples)
-        if self._backlog.remaining:
-            self._pool.set_ensembles(self._backlog.unfinished)
-        self._last_scan = time.monotonic()
-        self._scan_seconds = self._last_scan - began
-
-    def _ask_for_workers(self) -> None:
-        """Ask an adaptive cluster for one thread per core-minute of remaining work.
-
-        Also ask for replacements of the threads that the run cannot use.
-        """
-        workers = self._pool.workers.values()
-        unusable = sum(w.all_threads for w in workers if w.problem or w.withdrawn_jobs or w.refusal)
-        self._scaling.ask_for(max(1, self._backlog.core_seconds / 60) + unusable)
-
-    def _show_progress(self) -> None:
-        """Show the progress, once a job has returned. Until then the time left is a guess."""
-        backlog, threads = self._backlog, self._pool.threads + self._claims.threads_of_others
-        if self._dispatcher.samples_computed:
-            left = backlog.core_seconds / threads if threads else None
-            self._observer.progress(backlog.total - backlog.remaining, backlog.total, left)
-
-    def clean_up(self) -> None:
-        """Remove all of the run's tasks from the cluster, which the user may go on using."""
-        self._dispatcher.halt_jobs()
-        self._pool.release_futures()
-        self._scaling.ask_for(0)
-
-    def record(self) -> None:
-        """Write the run's duration, sample count and versions to the store's history."""
-        self._store.record(
-            {
-                "id": self._name,
-                "started": self._start_date.isoformat(timespec="seconds"),
-                "seconds": round(time.monotonic() - self._start_time, 1),
-                "core_seconds": round(self._dispatcher.core_seconds, 1),
-                "samples": self._dispatcher.samples_computed,
-                "versions": task.versions(),
-                "worker_versions": self._pool.versions,
-            }
-        )
+    def _record(self) -> None:
+        self._history["seconds"] = round(time.monotonic() - self._began, 1)
+        self._store.record(self._history)

@@ -18,20 +18,15 @@ from nwp.errors import InputError
 from nwp.files import require_local
 from nwp.limits import MAX_SITES
 from nwp.sim.sample import Sample
-from nwp.store.layout import read_attributes
+from nwp.store.lazy_dataset import identity
 from nwp.store.source import open_store
 from nwp.store.store import Store
 
 SECONDS_FOR_ANSWER = 10  # A worker that takes longer counts as unable to see the store.
 
 
-class _Quiet:
-    """An observer that shows nothing, for `progress=False`."""
-
+class _Quiet(terminal.Meter):
     def say(self, message: str) -> None:
-        pass
-
-    def progress(self, done: int, total: int, seconds_left: float | None) -> None:
         pass
 
 
@@ -95,7 +90,11 @@ def run_campaign(
     max_L = checks.integer("max_L", max_L, 2, 10**9)
     seconds = float("inf") if max_time is None else checks.number("max_time", max_time, 0, 10**9)
     deadline = time.monotonic() + seconds
-    display = terminal.meter("samples") if progress else nullcontext(_Quiet())
+    display = (
+        terminal.meter("samples")
+        if progress
+        else nullcontext(_Quiet("samples", delay=float("inf")))
+    )
     with display as observer, deferred_interrupt() as is_interrupted:
 
         def stop() -> bool:
@@ -109,7 +108,7 @@ def run_campaign(
         elif store is None:
             opened = Store(path)
             if any(function is not None for function in functions.values()):
-                opened = opening.add_functions(opened, observer.say, **functions)
+                opened = opening.add_functions(opened, **functions)
         else:
             raise InputError(f"`store` goes with a campaign file, but {path} is not one.")
         if client is not None and _has_jobs_of_several_workers(client):
@@ -129,17 +128,11 @@ def run_campaign(
 def _all_workers_see(store: Store, client: Client) -> bool:
     """Return whether the store is at the same path for each of the client's present workers."""
     try:
-        ids = client.run(_store_id, store.path.resolve(), callback_timeout=SECONDS_FOR_ANSWER)
+        path = store.path.resolve()
+        found = client.run(identity, path, callback_timeout=SECONDS_FOR_ANSWER)
     except Exception:  # A worker lacks nwp, or does not answer.
         return False
-    return set(ids.values()) <= {store.attrs["store_id"]}
-
-
-def _store_id(path: Path) -> str | None:
-    try:
-        return read_attributes(path).get("store_id")
-    except OSError:
-        return None
+    return all(seen and seen[0] == store.attrs["store_id"] for seen in found.values())
 
 
 def _path(name: str, given: object) -> Path:

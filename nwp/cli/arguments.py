@@ -8,7 +8,6 @@ import typer
 
 from nwp.errors import InputError
 from nwp.files import require_local
-from nwp.terminal import say
 
 if TYPE_CHECKING:
     from nwp.store.store import Store
@@ -53,10 +52,10 @@ _SECONDS_PER_UNIT = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
 
 def stores_here() -> list[Path]:
     """List the stores in the working folder, leaving out hidden ones."""
-    from nwp.store.identify import has_lost_attributes, is_store
+    from nwp.store.identify import is_store
 
     visible = (p for p in Path().iterdir() if not p.name.startswith("."))
-    return sorted(p for p in visible if is_store(p) or has_lost_attributes(p))
+    return sorted(p for p in visible if is_store(p))
 
 
 def open_store(path: Path | None, store_of_file: Path | None = None) -> "Store":
@@ -104,11 +103,9 @@ def seconds(text: str) -> float:
 
 
 def check_figures(folder: Path | None) -> None:
-    """Prepare the folder for `--figures` now, so that a bad one fails before the analysis."""
-    from nwp.report.figure_folder import prepare
-
-    if folder is not None and (note := prepare(require_local(folder))):
-        say(note)
+    """Check the folder for `--figures` now, so that a bad one fails before the analysis."""
+    if folder is not None and require_local(folder).exists() and not folder.is_dir():
+        raise InputError(f"Cannot save figures in {folder}: it is a file. Name a folder.")
 
 
 def check_output(file: Path, *suffixes: str) -> None:

@@ -37,6 +37,7 @@ def create(
     from nwp.campaign.cost import summarise
     from nwp.campaign.file import read
     from nwp.store.create import extended_campaign, open_if_exists
+    from nwp.store.replays import hand_over
 
     path = require_local(store or opening.default_store(file))
     if not dry_run:
@@ -45,7 +46,9 @@ def create(
         say(f"Next: nwp campaign run {shlex.join(words)}")
         return
     wanted, old = read(opening.find_campaign_file(file, say)), open_if_exists(path)
-    planned = (extended_campaign(old, wanted) if old else wanted).grid.samples
+    if old:
+        hand_over(old, wanted.setup)
+    planned = (extended_campaign(old.campaign, wanted) if old else wanted).grid.samples
     totals, rows = summarise(wanted.setup, planned, old.done() if old else {})
     _show_costs(f"{path}: {wanted.setup}", totals, rows)
     say("Dry run: nothing was written.")
@@ -129,15 +132,14 @@ def status(store: StoreToRead = None, json: Json = False) -> None:
     from nwp.campaign.cost import summarise
     from nwp.cli.read_stores import read_stores
     from nwp.store.attributes import runs_of
-    from nwp.store.disk_use import disk_use
+    from nwp.store.urls import disk_use
 
     unfilled, (contents,) = read_stores(None if store is None else [store], _unfilled)
     path, setup = contents.source.path, contents.source.setup
     if contents.source.store is None:
         say(f"{path} is a copy of a store: it can be read, but not run.")
     totals, rows = summarise(setup, contents.planned, contents.done, runs_of(contents.source.attrs))
-    measured = disk_use(path) if isinstance(path, Path) else path.disk_use()
-    used, inodes = measured or (None, None)
+    used, inodes = disk_use(path) or (None, None)
     if used is not None:
         # The finished store will take what it takes now, and the estimate for the missing samples.
         to_come = sum(
@@ -211,11 +213,11 @@ def merge(
     if merged.repeats:
         say(f"{merged.repeats:,} sample(s) came more than once, and agree.")
     if merged.ties:
-        say(f"{merged.ties:,} of them tie between two equal ground states. The first is kept.")
+        say(f"{len(merged.ties):,} of them tie between two equal ground states. The first is kept.")
     step = (
         "analyze" if merged.samples == merged.planned or isinstance(target, Url) else "campaign run"
     )
-    if step != "analyze" and merged.needs_code:
+    if step != "analyze" and merged.campaign.setup.functions:
         step += " FILE.toml --store"
     say(
         f"{store} holds {merged.samples:,} of {merged.planned:,} samples. "

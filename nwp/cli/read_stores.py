@@ -9,8 +9,8 @@ from nwp.analysis.samples import Samples, joined
 from nwp.cli.arguments import named_or_only_store
 from nwp.errors import InputError
 from nwp.model.ensemble import Ensemble
+from nwp.store.one_model import require_same_functions
 from nwp.store.source import SampleSource
-from nwp.store.store import read_together
 from nwp.store.urls import Location, location_of
 from nwp.terminal import say
 
@@ -44,17 +44,12 @@ def read_stores(
     """Call `use` on the samples of all the stores together.
 
     Return its result, and what each store held. `paths` may hold URLs. Without any, the only
-    store in the working folder is read. `use` is called again if a store is extended while it runs.
+    store in the working folder is read.
     """
     sources = _open_sources(list(map(location_of, paths or [named_or_only_store(None)])))
-
-    def read() -> tuple[T, list[StoreContents]]:
-        parts = [Samples.of(source.dataset()) for source in sources]
-        together = joined(parts)
-        return use(together), _contents_of(sources, parts, together)
-
-    live = [source.store for source in sources if source.store is not None]
-    return read_together(live, [store.path for store in live], read)
+    parts = [Samples.of(source.dataset()) for source in sources]
+    together = joined(parts)
+    return use(together), _contents_of(sources, parts, together)
 
 
 def _open_sources(paths: Sequence[Location]) -> list[SampleSource]:
@@ -63,7 +58,7 @@ def _open_sources(paths: Sequence[Location]) -> list[SampleSource]:
     if not (first.has_settings or others):
         say(
             f"xarray has overwritten the attributes of {first.path}, so its lattice is taken to be "
-            f"square. To restore them: nwp campaign create FILE --store {first.path}"
+            "square."
         )
     for other in others:
         if difference := replace(first.setup, seed=other.setup.seed).difference(other.setup):
@@ -72,6 +67,8 @@ def _open_sources(paths: Sequence[Location]) -> list[SampleSource]:
                 f"{first.path} has {name} = {ours}, and {other.path} has {name} = {theirs}. "
                 "Analyse them one at a time."
             )
+    if others and first.setup.disorder.function:
+        require_same_functions({s.path: s.attrs for s in sources}, [first.setup.disorder.role])
     return sources
 
 

@@ -1,5 +1,6 @@
 """`nwp solve`: the ground state of a user's own graph or spin glass."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -87,17 +88,18 @@ def _require_memory(need: int) -> None:
     """Refuse a graph that needs more bytes than the machine, the batch job or `ulimit` leave."""
     if need < MIN_BYTES_TO_CHECK:
         return
-    import resource
-
     import psutil
 
     from nwp.campaign.allocation import memory
 
     used = psutil.Process().memory_info()
     free = memory() - used.rss
-    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            free = min(free, limit - (used.vms if kind == resource.RLIMIT_AS else used.rss))
+    with suppress(ImportError):  # Windows has no `ulimit`.
+        import resource
+
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.rss)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                free = min(free, limit - taken)
     if need > free:
         raise InputError(
             f"a graph of its size needs about {terminal.size(need)} of memory, and this process "

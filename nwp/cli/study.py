@@ -74,19 +74,14 @@ def _findings_of(stores: list["SampleSource"], cache_folder: Path) -> "StudyResu
     """Run the study on these stores. Those that have the same settings are joined."""
     from nwp.analysis.samples import Samples, joined
     from nwp.sim.setup import Setup
-    from nwp.store.store import read_together
     from nwp.study.cache import Cache
     from nwp.study.findings import find
 
-    def read() -> "StudyResults":
-        parts: dict[Setup, list[Samples]] = {}
-        for source in stores:
-            parts.setdefault(source.setup, []).append(Samples.of(source.dataset()))
-        cache = Cache(cache_folder, say)
-        found = find({setup: joined(some) for setup, some in parts.items()}, cache)
-        if cache.reused:
-            say(f"Reused {cache.reused} measurement(s) from {cache_folder}.")
-        return found
-
-    live = [source.store for source in stores if source.store is not None]
-    return read_together(live, [store.path for store in live], read)
+    parts: dict[Setup, list[Samples]] = {}
+    for source in stores:
+        parts.setdefault(source.setup, []).append(Samples.of(source.dataset()))
+    cache = Cache(cache_folder, say)
+    found = find({setup: joined(some) for setup, some in parts.items()}, cache)
+    if cache.reused:
+        say(f"Reused {cache.reused} measurement(s) from {cache_folder}.")
+    return found

@@ -80,7 +80,7 @@ def verify(
 
 
 def _verify_and_print(store: "Store", replays: int) -> "VerificationResult":
-    from nwp.store.replays import TIE
+    from nwp.store.migrations import TIE
     from nwp.store.verify import verify as verify_store
 
     with terminal.meter("checks") as meter:

@@ -5,7 +5,8 @@ that the first four span. Cells for which no ensemble is planned hold missing va
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,19 +27,27 @@ from nwp.model.variables import (
 
 
 class Grid:
-    """The smallest grid of sorted coordinates that holds the given ensembles.
+    """The smallest grid that holds the given ensembles.
 
     `samples` gives the number of samples of each ensemble, `labels` the coordinates along L, L_x,
     rho and shape, and `sizes` the length of every dimension.
     """
 
-    def __init__(self, samples: Mapping[Ensemble, int], least_checkpoints: int = 1) -> None:
-        """The dimension `checkpoint` gets at least `least_checkpoints` entries.
+    def __init__(
+        self,
+        samples: Mapping[Ensemble, int],
+        least_checkpoints: int = 1,
+        first_labels: Mapping[str, list[Any]] | None = None,
+    ) -> None:
+        """The labels are sorted, except that the `first_labels` of a store keep their places.
 
-        The default is 1 even if no shape has a path, because NetCDF cannot hold an empty dimension.
+        The dimension `checkpoint` gets at least `least_checkpoints` entries. The default is 1 even
+        if no shape has a path, because NetCDF cannot hold an empty dimension.
         """
-        self.samples = dict(sorted(samples.items()))
-        self.labels = {dim: sorted({getattr(e, dim) for e in samples}) for dim in GRID}
+        self.samples, self.labels = dict(sorted(samples.items())), {}
+        for dim in GRID:
+            first = first_labels[dim] if first_labels else []
+            self.labels[dim] = first + sorted({getattr(e, dim) for e in samples} - set(first))
         self.sizes = {dim: len(values) for dim, values in self.labels.items()}
         cells = math.prod(self.sizes.values())
         if len(samples) > MAX_ENSEMBLES or cells > MAX_GRID:
@@ -95,3 +104,9 @@ class Grid:
         """Return the index of some samples of an ensemble in the array of a variable."""
         across = (slice(ensemble.checkpoints),) if "checkpoint" in variable.dims else ()
         return (*self.cell(ensemble), samples, *across)
+
+
+def with_sorted_labels(ds: xr.Dataset, dims: Iterable[Hashable] = GRID) -> xr.Dataset:
+    """Sort a Dataset along these dimensions. A store appends new labels at the end."""
+    indexes = {dim: ds.indexes[dim] for dim in dims if dim in ds.dims and dim in ds.indexes}
+    return ds.isel({d: i.argsort() for d, i in indexes.items() if not i.is_monotonic_increasing})

@@ -140,8 +140,7 @@ DILUTION_VARIABLES = {
 def variables_held(variables: Variables, ensembles: Collection[Ensemble]) -> dict[str, Variable]:
     """Return those of an experiment's variables that a Dataset or a store of the ensembles holds.
 
-    A variable of wired sides is left out unless an ensemble has it, so that releases which do not
-    know such sides can read every store without them.
+    A variable of wired sides is left out unless an ensemble has it, because it would be all NaN.
     """
     return {
         name: variable

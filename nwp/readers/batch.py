@@ -71,10 +71,6 @@ class RowBatch:
         plain_parts = [part for part in self.parts if isinstance(part, str)]
         if not plain_parts or len(plain_parts) < len(self.parts):
             return {}
-        # Before version 3.1, pandas may round the last bit of a float wrongly unless it is given
-        # this option. Later versions always round correctly, and warn if the option is given.
-        is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-        rounding = {"float_precision": "round_trip"} if is_old else {}
         positions = self.layout.positions
         frame = pd.read_csv(
             io.StringIO("".join(plain_parts)),
@@ -87,7 +83,6 @@ class RowBatch:
             },
             na_filter=False,  # "NA" is a name like any other
             low_memory=False,  # so that one type is chosen for a whole column
-            **rounding,
         )
         columns = {role: frame[position].to_numpy() for role, position in positions.items()}
         return {

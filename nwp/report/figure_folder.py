@@ -5,47 +5,13 @@ only if it still has its listed checksum.
 """
 
 import hashlib
-import re
 from contextlib import ExitStack
-from itertools import count
 from pathlib import Path
 
 from nwp.errors import InputError
 from nwp.files import atomic_write, reporting_write_errors, write_file
 
 LIST = ".nwp-figures"
-# The figures of the first release, which kept no list.
-_FIRST_RELEASE_FIGURE = re.compile(
-    r"phases|construction|crossing|collapse|length|winding-angle|estimates(-[\d.]+)?"
-    r"|kappa-against-(L|L_x|radius)"
-    r"|(sample|left-passage|deviation|end-point|driving-function)"
-    r"-(rectangle|disc|torus|strip|half-plane)"
-)
-MIN_FIGURES_OF_OLD_REPORT = 3  # Fewer files with such names are taken to be the user's own.
-
-
-def prepare(folder: Path) -> str:
-    """Check that figures can be saved in the folder, and return a note for the user, if any.
-
-    Figures from the first release have no checksums, so they are moved into a subfolder.
-    """
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"Cannot save figures in {folder}: it is a file. Name a folder.")
-    figures = [
-        file
-        for file in folder.glob("*.pdf")
-        if _FIRST_RELEASE_FIGURE.fullmatch(file.stem)
-        and file.is_file()
-        and b"Matplotlib" in file.read_bytes()
-    ]
-    if (folder / LIST).exists() or len(figures) < MIN_FIGURES_OF_OLD_REPORT:
-        return ""
-    aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
-    aside.mkdir()
-    for file in [*figures, *(figure.with_suffix(".csv") for figure in figures)]:
-        if file.is_file():
-            file.rename(aside / file.name)
-    return f"Moved what looks like an earlier report's figures to {aside}"
 
 
 def replace(folder: Path, files: dict[str, bytes]) -> None:

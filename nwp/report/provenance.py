@@ -1,13 +1,13 @@
 """Describe where a report's samples come from: the stores, and the runs that filled them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from nwp.model.ensemble import Ensemble
-from nwp.model.user_code.function import UserFunction
 from nwp.report import wording
 from nwp.report.tables import Table
 from nwp.store.attributes import Attributes, Run, runs_of, setup_of
+from nwp.store.one_model import known_versions
 from nwp.terminal import plain
 
 SKIPPED_REPLAYS = (
@@ -41,22 +41,20 @@ def history(
     if setup.lacks_model_code:
         notes.append(SKIPPED_REPLAYS)
     samples = Table("Samples", ["", "done", "planned"], rows, notes)
-    code = _code(setup.functions)
+    code = [table for role in setup.functions for table in _code(attrs, role)]
     return History(name, wording.origin(attrs), [_runs(runs_of(attrs)), samples, *code])
 
 
-def _code(functions: Mapping[str, UserFunction]) -> list[Table]:
-    """List the text of the user's functions. Those from one file share a table."""
-    by_text: dict[str, list[str]] = {}
-    for role, function in functions.items():
-        described = f"{role}: {function.name}, with NumPy {function.numpy_version}"
-        by_text.setdefault(function.text, []).append(plain(described))
-    tables = []
-    for text, notes in by_text.items():
+def _code(attrs: Attributes, role: str) -> Iterator[Table]:
+    """Show the text of one of the user's functions, in each version that has been run."""
+    for number, function in enumerate(known_versions(attrs, role)):
+        note = f"{role}: {function.name}, with NumPy {function.numpy_version}."
+        if number:
+            note += " This version came later, so it may have given only some of the samples."
         # A browser would drop the indentation if it were of ordinary spaces.
-        lines = plain(text.expandtabs(4)).replace(" ", "\N{NO-BREAK SPACE}").splitlines()
-        tables.append(Table("Your own code", [""], [[line] for line in lines], notes))
-    return tables
+        text = plain(function.text.expandtabs(4)).replace(" ", "\N{NO-BREAK SPACE}")
+        lines = text.splitlines() or ["Its text is not recorded."]
+        yield Table("Your own code", [""], [[line] for line in lines], [plain(note)])
 
 
 def _runs(runs: list[Run]) -> Table:

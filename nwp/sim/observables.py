@@ -31,6 +31,11 @@ class Observable:
     length: int | None = None
 
     @property
+    def role(self) -> str:
+        """The name under which a store keeps the function's probes."""
+        return f"observable {self.name}"
+
+    @property
     def variable(self) -> Variable:
         """The variable that holds the values. NaN means that a sample has none yet."""
         long_name = "the user's own observable"

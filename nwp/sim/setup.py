@@ -104,7 +104,7 @@ class Setup:
     def functions(self) -> dict[str, UserFunction]:
         """The user's functions, by their roles, such as "weights" or "observable area"."""
         model = {self.disorder.role: self.disorder.function} if self.disorder.function else {}
-        return model | {f"observable {o.name}": o.function for o in self.observables}
+        return model | {o.role: o.function for o in self.observables}
 
     @property
     def lacks_model_code(self) -> bool:
@@ -128,12 +128,14 @@ class Setup:
         return replace(self, observables=tuple(found))
 
     def difference(self, other: "Setup") -> tuple[str, object, object] | None:
-        """Return the first setting in which two setups differ, with both values, or None."""
+        """Return the first setting in which two setups differ, with both values, or None.
+
+        Whether two functions of a user's are the same is a question for `nwp.sim.probes`.
+        """
         ours, theirs = self.attrs(), other.attrs()
         for role in MODEL_ROLES:
-            mine, yours = (getattr(setup.disorder, role) for setup in (self, other))
-            if mine != yours:
-                return role, mine or "none", yours or "none"
+            if (role in ours) != (role in theirs):
+                return role, ours.get(role, "none"), theirs.get(role, "none")
         for name in SETTINGS:
             if ours.get(name) != theirs.get(name):
                 return name, ours.get(name), theirs.get(name)

@@ -1,8 +1,11 @@
 """Computing samples in memory and returning them as a Dataset, with no store and no cluster."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -13,7 +16,9 @@ from nwp.checks import integer, require_memory
 from nwp.limits import MAX_SAMPLES
 from nwp.model.ensemble import Ensemble
 from nwp.model.grid import Grid
+from nwp.model.user_code.function import TURNS
 from nwp.model.variables import SampleBatch, variables_held
+from nwp.sim.probes import as_attrs, fixed_probes
 from nwp.sim.sample import Sample
 from nwp.sim.setup import Setup
 from nwp.sim.threads import compute_in_threads
@@ -131,10 +136,11 @@ def simulate(
     grid = Grid(dict.fromkeys(setup.ensembles(shape, L, L_x, rho), samples))
     workers = min(integer("workers", workers, 1, MAX_WORKERS), samples * len(grid.samples))
     with _announcing_compilation(progress):
-        return _simulate(setup, grid, workers, progress)
+        return copy_context().run(_simulate, setup, grid, workers, progress)
 
 
 def _simulate(setup: Setup, grid: Grid, workers: int, progress: bool) -> xr.Dataset:
+    TURNS.set(threading.RLock())
     for_solving = workers * max(map(setup.memory, grid.samples))
     if setup.observables:
         require_memory(for_solving)
@@ -151,7 +157,10 @@ def _simulate(setup: Setup, grid: Grid, workers: int, progress: bool) -> xr.Data
 
     with terminal.late_meter("samples", shown=progress) as show_progress:
         compute_in_threads(setup, grid.samples, workers, keep, show_progress)
-    return grid.dataset(variables, values).assign_attrs(setup.attrs() | setup.code_attrs())
+    attrs = setup.attrs() | setup.code_attrs()
+    if setup.disorder.function:  # `nwp analyze` compares these, if the Dataset is saved.
+        attrs |= as_attrs(fixed_probes(replace(setup, observables=()), grid.labels["shape"]))
+    return grid.dataset(variables, values).assign_attrs(attrs)
 
 
 @contextmanager

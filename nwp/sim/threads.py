@@ -8,6 +8,7 @@ on its number, so the results do not depend on which thread computes it.
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 from nwp.model.ensemble import Ensemble
 from nwp.model.variables import SampleBatch
@@ -62,7 +63,7 @@ def compute_in_threads(
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            others = [pool.submit(work) for _ in range(workers - 1)]
+            others = [pool.submit(copy_context().run, work) for _ in range(workers - 1)]
             work()
             for other in others:
                 other.result()

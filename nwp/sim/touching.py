@@ -27,7 +27,6 @@ from nwp._numba import inline, kernel
 from nwp.arrays import Indices, Integers, Mask
 from nwp.sim.compact import Compact, Sites, assign_owners
 from nwp.sim.faces import assign_spins
-from nwp.sim.matching.matcher import in_original_order
 
 # With fewer sites of four bonds than this, building a solver for each sample costs more time than
 # sparing sites saves.
@@ -61,9 +60,8 @@ class TouchingLoops:
         self._has_four_bonds = np.bincount(ends.ravel(), minlength=sites) == 4
         self._has_four_bonds[self._path_ends] = False
         # Unless enough sites can be spared, all are split, and one solver serves for all costs.
-        # That also decides exact ties as the first release did.
         self._fully_split = None
-        if in_original_order() or not _is_worth_sparing(self._has_four_bonds):
+        if not _is_worth_sparing(self._has_four_bonds):
             self._fully_split = self._compact(np.zeros(sites, bool), greedy=greedy)
 
     def solve(self, cost: Integers) -> Mask:

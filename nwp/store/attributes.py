@@ -1,14 +1,14 @@
-"""The attributes in which a store records its campaign and the number of its format.
+"""The attributes in which a store records its campaign.
 
-Format 1 has a fixed list of variables, and knows one experiment, one lattice, two distributions and
-three shapes. Format 2 records each of those by name, and a release refuses a name that it does not
-know. Format 3 has the attributes of format 2, and says that writers take turns by leases. Every
-store that this release writes to gets format 3 (see `earlier_releases.py`), unless it has a user's
-own code. Then it gets format 4, so that no earlier release adds samples without that code.
+They stand in the top metadata file, where xarray reads them, and in a spare file in the private
+folder. The spare ones count, because xarray's `to_zarr(mode="a")` replaces the others by those of
+the Dataset that it saves.
 """
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from nwp.errors import InputError, NwpError
@@ -16,27 +16,26 @@ from nwp.model.disorder.disorder import MODEL_ROLES, OWN
 from nwp.model.domains import ALL_DOMAINS
 from nwp.model.ensemble import Ensemble
 from nwp.model.grid import Grid
-from nwp.model.variables import GRID
+from nwp.model.variables import Variables
 from nwp.sim.setup import Setup
-from nwp.store.plan import Campaign
+from nwp.store import migrations
+from nwp.store.lease import Lease
+from nwp.store.urls import Location, read_file
+from nwp.store.zarr_files import METADATA_FILE, SPARE_FILE, write_durably
 from nwp.version import __version__
 
 Attributes = Mapping[str, Any]  # The values are of the types that JSON has.
 
-FORMAT_WITH_LEASES, NEWEST_FORMAT = 3, 4
-# These are the variables of every store of format 1, so the list must never change.
-_VARIABLES_OF_FORMAT_1 = [
-    "end_x",
-    "energy",
-    "left",
-    "length",
-    "longest_loop",
-    "loop_length",
-    "n_loops",
-    "path",
-    "path_weight",
-    "winding_loops",
-]
+FORMAT = 5  # Every store that this release writes to gets this format.
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """A campaign asks for the samples 0, 1, ... of each ensemble of its grid."""
+
+    setup: Setup
+    grid: Grid
+    variables: Variables  # An older store may hold fewer than its experiment has today.
 
 
 class Run(TypedDict):
@@ -47,34 +46,43 @@ class Run(TypedDict):
     seconds: float
     core_seconds: float
     samples: int
-    versions: dict[str, str]  # These are the packages of the process that started the run.
-    worker_versions: NotRequired[list[dict[str, str]]]  # Each distinct set is listed once.
+    versions: dict[str, str]  # of the process that started the run
+    worker_versions: NotRequired[list[dict[str, str]]]  # each distinct set once
 
 
-def describe(campaign: Campaign) -> dict[str, int | float | str]:
+def describe(campaign: Campaign) -> dict[str, Any]:
     """Return the attributes that record a campaign. `campaign_of` reads them back."""
     rows = [{**e.labels(), "samples": count} for e, count in campaign.grid.samples.items()]
     return {
-        "nwp_format": NEWEST_FORMAT if campaign.setup.functions else FORMAT_WITH_LEASES,
+        "nwp_format": FORMAT,
         **campaign.setup.attrs(),
         **campaign.setup.code_attrs(),
         "checkpoints": campaign.grid.sizes["checkpoint"],
         # SciPy cannot write a NetCDF file that has an attribute named "variables".
         "sample_variables": json.dumps(sorted(campaign.variables)),
-        # Formats 1 and 2 have spaces here. Their absence stops a run of an earlier release.
         "ensembles": json.dumps(rows, separators=(",", ":")),
+        "labels": json.dumps(campaign.grid.labels),
     }
 
 
-def layout_key(attrs: Attributes) -> tuple[object, ...]:
-    """Return a value that changes whenever the store is extended by ensembles or by variables."""
-    return attrs["ensembles"], attrs.get("sample_variables")
+def read_attributes(store: Location, top: Attributes | None = None) -> dict[str, Any]:
+    """Read the attributes of a store or a copy. `top` are those that xarray has found there."""
+    if top is None:
+        top = json.loads(read_file(store, METADATA_FILE) or b"")["attributes"]
+    spare = json.loads(read_file(store, SPARE_FILE) or b"{}").get("attributes", {})
+    if (number := max(attrs.get("nwp_format", 1) for attrs in (top, spare))) > FORMAT:
+        raise NwpError(
+            f"{store} has store format {number}; nwp {__version__} reads up to format {FORMAT}. "
+            "Upgrade nwp."
+        )
+    return migrations.upgraded(top) | migrations.upgraded(spare)
 
 
-def campaign_key(attrs: Attributes) -> tuple[object, ...]:
-    """Return a value that changes with `layout_key`, and also with the record of a user's code."""
-    record = [f"{role}{part}" for role in MODEL_ROLES for part in ("", "_code", "_fingerprint")]
-    return *layout_key(attrs), *map(attrs.get, (*record, "observables", "numpy_version"))
+def write_metadata(path: Path, lease: Lease, metadata: Mapping[str, Any]) -> None:
+    """Replace the store's top metadata file, and the spare copy of its attributes."""
+    spare = {"zarr_format": 3, "node_type": "group", "attributes": metadata["attributes"]}
+    for name, document in ((METADATA_FILE, metadata), (SPARE_FILE, spare)):
+        write_durably(lease, path, name, json.dumps(document, indent=1).encode())
 
 
 def setup_of(attrs: Attributes) -> Setup:
@@ -89,61 +97,25 @@ def setup_of(attrs: Attributes) -> Setup:
     return Setup.of({**kept, "seed": attrs["seed"]})
 
 
-def was_renumbered(earlier: Attributes, later: Attributes) -> bool:
-    """Return whether chunks have changed their meaning between two readings of the attributes.
+def campaign_of(path: Path, attrs: Attributes) -> Campaign:
+    """Return the campaign that a store's attributes record.
 
-    That is so if the store was replaced, or if an extension has put a new label before an old one.
-    A Dataset that was opened with the `earlier` attributes would then show the wrong samples.
+    A setting, shape or variable that this release does not know raises `NwpError`. Missing or
+    malformed attributes raise built-in errors such as `KeyError`, which the caller reports.
     """
-    if earlier.get("store_id") != later.get("store_id"):
-        return True
-    if earlier["ensembles"] == later["ensembles"]:
-        return False
-    old_rows, new_rows = json.loads(earlier["ensembles"]), json.loads(later["ensembles"])
-    for dim in GRID:
-        old, new = (sorted({row[dim] for row in rows}) for rows in (old_rows, new_rows))
-        if new[: len(old)] != old:
-            return True
-    return False
-
-
-def require_known_format(name: object, attrs: Attributes) -> None:
-    """Raise `NwpError` if the store called `name` has a newer format than this release reads."""
-    if attrs.get("nwp_format", 1) > NEWEST_FORMAT:
-        raise NwpError(
-            f"{name} has store format {attrs['nwp_format']}; nwp {__version__} reads "
-            f"up to format {NEWEST_FORMAT}. Upgrade nwp."
-        )
-
-
-def campaign_of(name: object, attrs: Attributes) -> Campaign:
-    """Return the campaign that the attributes of the store called `name` record.
-
-    A format, setting, shape or variable that this release does not know raises `NwpError`. Missing
-    or malformed attributes raise built-in errors such as `KeyError`, which the caller reports as
-    damage.
-    """
-    require_known_format(name, attrs)
     try:
         setup = setup_of(attrs)
     except InputError as error:
-        raise NwpError(f"{name} is damaged, or from a later release of nwp: {error}") from None
-    samples = planned(attrs, setup)
-    names = (
-        _VARIABLES_OF_FORMAT_1
-        if attrs["nwp_format"] == 1
-        else json.loads(attrs["sample_variables"])
-    )
+        raise NwpError(f"{path} is damaged, or from a later release of nwp: {error}") from None
+    samples, names = planned(attrs, setup), json.loads(attrs["sample_variables"])
     unknown = (set(names) - set(setup.variables)) | ({e.shape for e in samples} - set(ALL_DOMAINS))
     if unknown:
         raise NwpError(
-            f"{name} holds {min(unknown)!r}, which nwp {__version__} does not know. Upgrade nwp."
+            f"{path} holds {min(unknown)!r}, which nwp {__version__} does not know. Upgrade nwp."
         )
-    return Campaign(
-        setup,
-        Grid(samples, attrs.get("checkpoints", 0)),
-        {name: setup.variables[name] for name in names},
-    )
+    labels = json.loads(attrs["labels"]) if attrs["nwp_format"] >= 5 else None
+    grid = Grid(samples, attrs.get("checkpoints", 0), labels)
+    return Campaign(setup, grid, {name: setup.variables[name] for name in names})
 
 
 def planned(attrs: Attributes, setup: Setup) -> dict[Ensemble, int]:

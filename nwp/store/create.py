@@ -1,140 +1,113 @@
 """Creating a store, and extending one."""
 
-import json
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from nwp.checks import require_memory
 from nwp.errors import InputError
 from nwp.model.grid import Grid
+from nwp.sim.probes import as_attrs, campaign_probes
 from nwp.sim.setup import Setup
-from nwp.store import attributes, extension, layout, own_code
+from nwp.store import attributes, extension, one_model, replays
+from nwp.store.attributes import Attributes, Campaign
 from nwp.store.errors import writing_to
-from nwp.store.identify import describe_format, has_lost_attributes, is_store
+from nwp.store.identify import describe_format, is_store, is_vacant
 from nwp.store.lease import Lease, hold
-from nwp.store.lost_attributes import restore_attributes
 from nwp.store.network import refresh_folder, retrying
-from nwp.store.plan import Campaign
 from nwp.store.store import Store
-from nwp.store.zarr_files import ZarrFiles, make_parents
+from nwp.store.zarr_files import flush_folder
 from nwp.version import __version__
 
 
 def open_if_exists(path: Path) -> Store | None:
     """Open the store at `path`, or return None if nothing or only an empty folder is there."""
-    if is_store(path):
-        return Store(path)
-    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
-        if is_store(path):  # Another process has made the store since the first check.
-            return Store(path)
+    if is_vacant(path):
+        return None
+    if not is_store(path):
         what = describe_format(path) or "something else"
         raise InputError(
             f"{path} exists and is not an nwp store, but {what}. Choose another with --store."
         )
-    return None
+    return Store(path)
 
 
-def extended_campaign(store: Store, wanted: Campaign) -> Campaign:
-    """Return the store's campaign, enlarged by all that `wanted` adds. Nothing is ever dropped.
-
-    The functions of `wanted` are handed over to the store.
-    """
-    current = store.campaign
-    own_code.hand_over(store, wanted.setup)
-    samples = dict(current.grid.samples)
-    for ensemble, count in wanted.grid.samples.items():
-        samples[ensemble] = max(count, samples.get(ensemble, 0))
-    setup = own_code.with_handed_code(store)
+def extended_campaign(current: Campaign, wanted: Campaign) -> Campaign:
+    """Return a store's campaign, enlarged by all that `wanted` adds. Nothing is ever dropped."""
+    samples = Counter(current.grid.samples) | Counter(wanted.grid.samples)
+    grid = Grid(samples, current.grid.sizes["checkpoint"], current.grid.labels)
     # The first ensemble with wired sides brings its own variables.
-    added = {name: v for name, v in wanted.variables.items() if v.needs_wired_sides}
-    added |= {observable.name: observable.variable for observable in setup.observables}
-    grid = Grid(samples, current.grid.sizes["checkpoint"])
-    return Campaign(setup, grid, {**current.variables, **added})
+    added = {n: v for n, v in wanted.variables.items() if v.needs_wired_sides or v.is_observable}
+    return Campaign(current.setup, grid, {**current.variables, **added})
 
 
-def create(
-    campaign: Campaign, path: Path, say: Callable[[str], None] = lambda message: None
-) -> tuple[Store, str]:
-    """Create or extend the store at `path` so that it plans all the samples of `campaign`.
+def create(wanted: Campaign, path: Path) -> tuple[Store, str]:
+    """Create or extend the store at `path` so that it plans all the samples of `wanted`.
 
-    Return the store, and a word for what happened: "created", "extended" or "unchanged". If an
-    extension moves samples, `say` is called with a warning. A user's functions are tried on a first
-    sample, and must give the samples that the store already holds.
+    Return the store, and a word for what happened: "created", "extended" or "unchanged". A user's
+    functions are tried on a first sample, and must give the samples that the store already holds.
     """
-    if has_lost_attributes(path):
-        restore_attributes(path, campaign)
-        say(f"xarray had overwritten the attributes of {path}. They are restored from the file.")
     if (store := open_if_exists(path)) is None:
-        campaign = _after_first_sample(campaign, campaign.setup)
+        wanted = _after_first_sample(wanted, wanted.setup)
+        probes = campaign_probes(wanted.setup, wanted.grid.samples)
+        history = {**as_attrs(probes), "later_code": "{}"} if wanted.setup.functions else {}
         with writing_to(path):
-            if _try_to_create(campaign, path):
-                return Store(path, handed=campaign.setup), "created"
+            if _try_to_create(wanted, history, path):
+                return Store(path, handed=wanted.setup), "created"
         store = Store(path)
-    own_code.hand_over(store, campaign.setup)
-    before = store.attrs
-    while not _try_to_extend(store, campaign):
-        pass
-    store = Store(path, handed=store.handed)
-    if attributes.was_renumbered(before, store.attrs):
-        say(
-            f"This extension moves the samples in {path}. Open the store again wherever it is "
-            "open: a Dataset from xarray.open_zarr would now show samples under the wrong labels."
-        )
-    return store, "extended" if _has_grown(before, store.attrs) else "unchanged"
+    replays.hand_over(store, wanted.setup)
+    store.require_intact_layout()
+    compared = replays.require_same_samples(store) if wanted.setup.functions else Counter()
+    wanted = _after_first_sample(wanted, store.setup)
+    store.handed, before = wanted.setup, store.campaign
+    probes = campaign_probes(wanted.setup, extended_campaign(before, wanted).grid.samples)
+
+    def changes() -> Attributes:
+        """Every job of an array asks for the same, and only the first finds anything to change."""
+        attrs = attributes.describe(extended_campaign(store.campaign, wanted))
+        if roles := wanted.setup.functions:
+            stored = _count_values_from_code(store)
+            unused = [role for role in roles if not stored[role]]
+            proved = [role for role in roles if stored[role] == compared[role]]
+            attrs |= one_model.admit(path, store.attrs, wanted.setup, probes, unused, proved)
+        current = {**store.attrs, **attributes.describe(store.campaign)}
+        return {key: value for key, value in attrs.items() if value != current.get(key)}
+
+    def extend(lease: Lease) -> None:
+        extension.extend(path, lease, store.campaign, {**store.attrs, **changes()})
+        store.refresh()
+
+    if changes():
+        store.change(extend)
+    after = store.campaign
+    is_same = (before.grid.samples, before.variables) == (after.grid.samples, after.variables)
+    return store, "unchanged" if is_same else "extended"
 
 
 def _after_first_sample(campaign: Campaign, setup: Setup) -> Campaign:
     """Try the functions of `setup` on one sample, which also shows the observables' lengths."""
-    smallest = min(campaign.grid.samples, key=setup.memory)
     if setup.functions:
+        smallest = min(campaign.grid.samples, key=setup.memory)
         require_memory(setup.memory(smallest))
-    if setup.observables:
-        setup = setup.with_lengths(smallest)
-    elif setup.functions:
-        setup.prepare(smallest).measure(0)
+        if setup.observables:
+            setup = setup.with_lengths(smallest)
+        else:
+            setup.prepare(smallest).measure(0)
     variables = {o.name: o.variable for o in setup.observables}
-    return Campaign(setup, campaign.grid, {**campaign.variables, **variables})
+    return replace(campaign, setup=setup, variables={**campaign.variables, **variables})
 
 
-def _try_to_extend(store: Store, wanted: Campaign) -> bool:
-    """Check the handed functions, and then record `wanted` in the store, as far as that is new.
-
-    Return False if another run has meanwhile stored the first samples of some ensemble, which a
-    changed function has not been checked against.
-    """
-    has_changed = bool(own_code.changed_functions(store))
-    checked = store.read(lambda: own_code.variables_in_use(store)) if has_changed else set()
-    if store.setup.functions:
-        own_code.require_same_samples(store)
-        wanted = _after_first_sample(wanted, store.setup)
-    is_done = True
-
-    def changes_for(larger: Campaign) -> dict[str, int | float | str]:
-        now = attributes.describe(store.campaign)
-        return {k: v for k, v in attributes.describe(larger).items() if v != now.get(k)}
-
-    def extend(lease: Lease) -> None:
-        nonlocal is_done
-        larger = extended_campaign(store, wanted)
-        is_done = not has_changed or own_code.variables_in_use(store) <= checked
-        # Every job of an array asks for the same extension, and only the first has to make it.
-        if is_done and changes_for(larger):
-            history = own_code.earlier_code(store, larger.setup)
-            attrs = {**store.attrs, **attributes.describe(larger), **history}
-            if _has_grown(attributes.describe(store.campaign), attrs):
-                extension.replace_layout(store.path, lease, store.campaign, larger, attrs)
-            else:
-                store.update_attrs(lease, attrs)
-
-    if changes_for(extended_campaign(store, wanted)):
-        store.change(extend)
-    return is_done
-
-
-def _has_grown(before: attributes.Attributes, after: attributes.Attributes) -> bool:
-    return attributes.layout_key(before) != attributes.layout_key(after)
+def _count_values_from_code(store: Store) -> Counter[str]:
+    counts = Counter[str]()
+    for e in store.campaign.grid.samples:
+        columns = replays.values_from_code(store, e)
+        counts.update({role: np.count_nonzero(~np.isnan(v)) for role, v in columns.items()})
+    return counts
 
 
 @contextmanager
@@ -150,25 +123,27 @@ def lease_for_new_store(path: Path, patience: float = float("inf")) -> Iterator[
         yield lease
 
 
-def lay_out_new(lease: Lease, campaign: Campaign, runs: list[attributes.Run]) -> Path:
-    """Write an empty store with a new id in the lease's scratch folder, and return its path.
-
-    `runs` is the history that it starts with.
-    """
-    attrs = {"nwp_version": __version__, "store_id": uuid.uuid4().hex, "runs": json.dumps(runs)}
-    files = layout.empty_store(campaign, attrs | attributes.describe(campaign))
-    metadata, path = json.loads(files.pop(layout.METADATA_FILE).to_bytes()), lease.new_folder()
-    ZarrFiles(path, lease).update(files)
-    make_parents(path, f"{layout.PRIVATE_FOLDER}/{layout.METADATA_FILE}")
-    layout.write_metadata(path, lease, metadata)
+def lay_out_new(lease: Lease, campaign: Campaign, history: Attributes) -> Path:
+    """Write an empty store in the lease's scratch folder, with the further attributes `history`."""
+    attrs = {"nwp_version": __version__, "store_id": uuid.uuid4().hex, "runs": "[]"}
+    path = lease.new_folder()
+    extension.lay_out(path, lease, {**attrs, **history, **attributes.describe(campaign)})
     return path
 
 
+def publish_new(lease: Lease, built: Path, path: Path) -> None:
+    """Move a new store from the lease's scratch folder to `path`, which is vacant."""
+    with suppress(FileNotFoundError):
+        path.resolve().rmdir()  # BeeGFS cannot rename onto an empty folder.
+    lease.publish(built, path.resolve())
+    flush_folder(path.resolve().parent)
+
+
 @retrying
-def _try_to_create(campaign: Campaign, path: Path) -> bool:
+def _try_to_create(campaign: Campaign, history: Attributes, path: Path) -> bool:
     """Create the store, and return False if another process has created it first."""
     with lease_for_new_store(path) as lease:
         if is_store(path):
             return False
-        lease.publish(lay_out_new(lease, campaign, []), path.resolve())
+        publish_new(lease, lay_out_new(lease, campaign, history), path)
     return True

@@ -1,13 +1,7 @@
-"""The errors of reading and writing a store, and their messages for the user.
-
-Damage is handled in two steps. Each call that makes Zarr or xarray read a file is wrapped in
-`decoding`, which turns its failure into a `DecodingError`. A whole operation, such as an analysis,
-is wrapped in `reporting_damage`, which tells the user what to do about that error. Any other error
-passes through, so that a bug in the analysis is not blamed on the store.
-"""
+"""The errors of reading and writing a store, and their messages for the user."""
 
 import errno
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,18 +12,17 @@ from nwp.files import write_failure
 class ReadOnlyCopyError(InputError):
     """The path holds a copy of a store's samples, which nwp can read but must not write to."""
 
-    def __init__(self, path: Path, what: str, remedy: str = "") -> None:
+    def __init__(self, path: Path, what: str, remedy: str = "use the original store") -> None:
         super().__init__(
             f"{path} is {what}. Nothing in it was changed. `nwp analyze` and `nwp report` read "
-            f"such copies. To run, extend, merge or verify, {remedy or 'use the original store'}."
+            f"such copies. To run, extend, merge or verify, {remedy}."
         )
 
 
-class DecodingError(Exception):
-    """A file of a store could not be decoded. The message is that of the library that read it.
+class DamageError(NwpError):
+    """A file of a store cannot be decoded. The error's cause is that of the library that read it.
 
-    This is deliberately no `NwpError`: an analysis that skips a test because of bad input must not
-    skip it because of damage.
+    It is no `InputError`, for which an analysis would only skip a test.
     """
 
 
@@ -40,12 +33,12 @@ def is_damage(error: Exception) -> bool:
     """
     if isinstance(error, OSError):
         return error.errno in (None, errno.ENOENT, errno.EISDIR, errno.ENOTDIR)
-    return not isinstance(error, MemoryError)
+    return not isinstance(error, MemoryError | NwpError)
 
 
 @contextmanager
-def decoding() -> Iterator[None]:
-    """Raise `DecodingError` if the block fails on a damaged file.
+def decoding(store: object) -> Iterator[None]:
+    """Raise `DamageError` if the block fails on a damaged file of the store at this path or URL.
 
     Nearly any error counts as damage, so wrap only the calls to the library that reads the file.
     """
@@ -54,19 +47,13 @@ def decoding() -> Iterator[None]:
     except Exception as error:  # Each library and codec raises its own kinds of error.
         if not is_damage(error):
             raise
-        raise DecodingError(str(error)) from error
-
-
-@contextmanager
-def reporting_damage(paths: Sequence[Path]) -> Iterator[None]:
-    """Turn a `DecodingError` into a message that names the stores and the command to run."""
-    try:
-        yield
-    except DecodingError as error:
-        raise NwpError(
-            f"{' or '.join(map(str, paths))} is damaged ({error}). `nwp campaign verify "
-            f"{paths[0] if len(paths) == 1 else 'STORE'}` says where, and how to repair it."
-        ) from None
+        raise DamageError(
+            f"{store} is damaged ({error}). `nwp campaign verify {store}` says where, and how to "
+            "repair it."
+            if isinstance(store, Path)
+            else f"{store} cannot be read ({error}). If the connection is sound, the store is "
+            "damaged: download it, and run `nwp campaign verify` on that."
+        ) from error
 
 
 @contextmanager

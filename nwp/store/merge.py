@@ -1,7 +1,9 @@
-"""Merging stores that have the same settings into a new store. The inputs are only read."""
+"""Merging stores of one model into a new store. The inputs are only read."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,39 +12,36 @@ from nwp.arrays import Mask
 from nwp.errors import InputError
 from nwp.model.ensemble import Ensemble
 from nwp.model.grid import Grid
-from nwp.model.user_code.function import UserFunction
-from nwp.model.variables import COMPLETION_VARIABLE, VariableArray, variables_for
-from nwp.sim.observables import Observable, check_names
-from nwp.store import attributes
-from nwp.store.create import lay_out_new, lease_for_new_store
+from nwp.model.variables import COMPLETION_VARIABLE, variables_for
+from nwp.sim.observables import check_names
+from nwp.sim.probes import as_attrs, joined
+from nwp.store import attributes, migrations, one_model
+from nwp.store.attributes import Attributes, Campaign
+from nwp.store.create import lay_out_new, lease_for_new_store, publish_new
 from nwp.store.errors import writing_to
-from nwp.store.inspection import nearly_equal
+from nwp.store.identify import is_vacant
+from nwp.store.layout import nearly_equal
 from nwp.store.lease import LEASE_SECONDS, Lease, LeaseBusyError
-from nwp.store.plan import Campaign
 from nwp.store.ranges import split_range
-from nwp.store.replays import is_a_ground_state
-from nwp.store.store import Store, read_together
+from nwp.store.store import Store
 from nwp.store.verify import verify
-from nwp.store.zarr_files import open_array
 
 Progress = Callable[[int, int], None]
 
-_IF_SAME_FUNCTION = (
-    "If the two functions do the same, let each store check and record the newer one first: "
-    "nwp campaign create FILE --store STORE"
-)
 
-
-@dataclass(frozen=True)
+@dataclass
 class MergeSummary:
-    """How many samples the merged store holds and plans, and what the merge left out."""
+    """What a merge has made."""
 
-    samples: int
-    planned: int
-    repeats: int  # This counts the samples that an earlier input also holds.
-    left_out: list[str]  # These variables were dropped, because some input lacks them.
-    ties: int  # This counts the repeats that are another ground state of the same energy.
-    needs_code: bool  # If true, a run needs the campaign file that names the user's functions.
+    campaign: Campaign
+    left_out: list[str]  # the variables that some input lacks
+    samples: int = 0
+    repeats: int = 0  # the samples that an earlier input also holds
+    ties: set[tuple[Ensemble, int]] = field(default_factory=set)  # repeats that are another optimum
+
+    @property
+    def planned(self) -> int:
+        return sum(self.campaign.grid.samples.values())
 
 
 def merge(paths: Sequence[Path], target: Path, progress: Progress) -> MergeSummary:
@@ -51,196 +50,132 @@ def merge(paths: Sequence[Path], target: Path, progress: Progress) -> MergeSumma
     `progress(done, total)` is called as the samples are copied. If the merge fails, nothing is left
     at `target`.
     """
-    destination = target.resolve()
     for path in paths:
-        if destination.is_relative_to(path.resolve()):
+        if target.resolve().is_relative_to(path.resolve()):
             raise InputError(f"{target} would change {path}. Give --store a new path outside it.")
     stores = [Store(path) for path in {path.resolve(): path for path in paths}.values()]
     if len(stores) < 2:
         raise InputError("Name at least two different stores to merge.")
-    # Refuse stores with different settings now, before the slow check for damage.
-    _combined_campaign(stores)
-    _require_unused(target)
-    for store in stores:
-        _require_undamaged(store)
+    campaign = _combined_campaign(stores)
+    _require_vacant(target)
+    for store in stores:  # A store that was copied over a network may have lost a file.
+        if faults := verify(store, 0, lambda done, total: None).faults():
+            raise InputError(
+                f"{store.path} is damaged: {faults[0]}. Copy it again, or see "
+                f"`nwp campaign verify {store.path}`. Nothing was merged."
+            )
+    names = {name for store in stores for name in store.campaign.variables}
+    summary = MergeSummary(campaign, sorted(names - set(campaign.variables)))
     with writing_to(target):
         try:
             # Wait just long enough to take over from a merge that was killed on another node.
             with lease_for_new_store(target, patience=1.5 * LEASE_SECONDS) as lease:
-                _require_unused(target)
-                built, merged = read_together(
-                    stores, paths, lambda: _build(stores, lease, target, progress)
-                )
-                lease.publish(built, destination)
+                _require_vacant(target)
+                built = lay_out_new(lease, campaign, _combined_history(stores, campaign))
+                merged, seen = Store(built, inspected=True), 0
+                total = sum(sum(store.campaign.grid.samples.values()) for store in stores)
+                for store in stores:
+                    for count in _copy_samples(store, merged, lease, summary):
+                        progress(seen := seen + count, total)
+                publish_new(lease, built, target)
         except LeaseBusyError:
             raise InputError(f"Another merge into {target} is under way.") from None
-    return merged
+    return summary
+
+
+def _require_vacant(target: Path) -> None:
+    if not is_vacant(target):
+        raise InputError(f"{target} exists, and a merge makes a new store. Choose another.")
 
 
 def _combined_campaign(stores: list[Store]) -> Campaign:
-    """Return a campaign that covers all the stores. Raise `InputError` if their settings differ."""
-    first, samples = stores[0], dict[Ensemble, int]()
+    """Return a campaign that covers all the stores. Raise `InputError` if their models differ."""
+    first, samples, campaigns = stores[0], Counter[Ensemble](), [s.campaign for s in stores]
     for store in stores:
-        if difference := first.campaign.setup.difference(store.campaign.setup):
+        if difference := first.setup.difference(store.setup):
             name, ours, theirs = difference
             remedy = "`nwp analyze` takes them together" if name == "seed" else "Keep them apart"
-            if isinstance(ours, UserFunction) and isinstance(theirs, UserFunction):
-                remedy += f". {_IF_SAME_FUNCTION}"
             raise InputError(
                 f"{first.path} has {name} = {ours}, and {store.path} has {name} = {theirs}. "
                 f"All samples of a store must have the same {name}. {remedy}."
             )
-        for ensemble, count in store.campaign.grid.samples.items():
-            samples[ensemble] = max(count, samples.get(ensemble, 0))
-    # A complete sample must have every variable of its store, so keep only the common ones. A
-    # variable of wired sides is in every store whose samples need it, so it is always kept. So is
-    # an observable, which can be filled in later.
+        samples |= Counter(store.campaign.grid.samples)
+    observables = {o.name: o for store in reversed(stores) for o in store.setup.observables}
+    setup = replace(first.setup, observables=tuple(observables.values()))
+    check_names(setup.observables, ())
+    one_model.require_same_functions({s.path: s.attrs for s in stores}, setup.functions)
+    # A complete sample must have every variable of its store, so keep only the common ones. But a
+    # variable of wired sides is in every store that needs it, and an observable can be filled in.
     shared = {
-        name: variable
-        for holder in stores
-        for name, variable in holder.campaign.variables.items()
-        if variable.needs_wired_sides
-        or variable.is_observable
-        or all(name in store.campaign.variables for store in stores)
+        name: v
+        for holder in campaigns
+        for name, v in holder.variables.items()
+        if v.needs_wired_sides or v.is_observable or all(name in c.variables for c in campaigns)
     }
-    checkpoints = max(store.campaign.grid.sizes["checkpoint"] for store in stores)
-    setup = replace(first.campaign.setup, observables=_combined_observables(stores))
+    checkpoints = max(campaign.grid.sizes["checkpoint"] for campaign in campaigns)
     return Campaign(setup, Grid(samples, checkpoints), shared)
 
 
-def _combined_observables(stores: list[Store]) -> tuple[Observable, ...]:
-    """Return the observables of all the stores. One name must not stand for two functions."""
-    found: dict[str, tuple[Store, Observable]] = {}
-    for store in stores:
-        for observable in store.campaign.setup.observables:
-            holder, known = found.setdefault(observable.name, (store, observable))
-            if known != observable:
-                raise InputError(
-                    f"The observable {known.name} is {known.function} in {holder.path}, and "
-                    f"{observable.function} in {store.path}. Keep them apart. {_IF_SAME_FUNCTION}"
-                )
-    observables = tuple(observable for _, observable in found.values())
-    check_names(observables, ())
-    return observables
-
-
-def _require_unused(target: Path) -> None:
-    if target.exists() and not (target.is_dir() and not any(target.iterdir())):
-        raise InputError(f"{target} exists, and a merge makes a new store. Choose another.")
-
-
-def _require_undamaged(store: Store) -> None:
-    """Verify an input. A store that was copied over a network may have lost a file."""
-    if faults := verify(store, 0, lambda done, total: None).faults():
-        raise InputError(
-            f"{store.path} is damaged: {faults[0]}. Copy it again, or see "
-            f"`nwp campaign verify {store.path}`. Nothing was merged."
-        )
-
-
-def _build(
-    stores: list[Store], lease: Lease, target: Path, progress: Progress
-) -> tuple[Path, MergeSummary]:
-    """Write the merged store in the lease's scratch folder, one chunk at a time.
-
-    Return its path and a summary. `target` is named in errors.
-    """
-    campaign = _combined_campaign(stores)
+def _combined_history(stores: list[Store], campaign: Campaign) -> Attributes:
+    """Return the attributes that record the runs, the probes and the code of all the stores."""
     runs = {run["id"]: run for store in stores for run in attributes.runs_of(store.attrs)}
-    with writing_to(target):
-        staging = lay_out_new(
-            lease, campaign, sorted(runs.values(), key=lambda run: run["started"])
-        )
-    planned = sum(campaign.grid.samples.values())
-    length = campaign.variables[COMPLETION_VARIABLE].chunk
-    seen = stored = in_inputs = 0
-    ties: set[tuple[Ensemble, int]] = set()
-    for ensemble, count in campaign.grid.samples.items():
-        for block in split_range(range(count), length):
-            # Find the complete samples first. A run may be writing to an input, and only those
+    history = {"runs": json.dumps(sorted(runs.values(), key=lambda run: run["started"]))}
+    history["nwp_version"] = min(store.attrs["nwp_version"] for store in stores)
+    later: dict[str, list[dict[str, str]]] = {}
+    for role, first in campaign.setup.functions.items():
+        versions = [f for store in stores for f in one_model.known_versions(store.attrs, role)]
+        others = {f.text: f.record("function") for f in versions if f.text != first.text}
+        later[role] = list(others.values())
+    probes = joined(*(one_model.probes_of(store.attrs) for store in stores))
+    return history | as_attrs(probes) | {"later_code": json.dumps(later)} if later else history
+
+
+def _copy_samples(
+    store: Store, merged: Store, lease: Lease, summary: MergeSummary
+) -> Iterator[int]:
+    """Add a store's samples to the merged one, a chunk at a time. Yield how many were looked at."""
+    for e, count in store.campaign.grid.samples.items():
+        variables = variables_for(merged.campaign.variables, e)
+        for block in split_range(range(count), variables[COMPLETION_VARIABLE].chunk):
+            # Find the complete samples first. A run may be writing to the input, and only those
             # samples are sure to have all their variables.
-            complete = {store: _complete_samples(store, ensemble, block) for store in stores}
-            for name, variable in variables_for(campaign.variables, ensemble).items():
-                for part in split_range(block, variable.chunk):
-                    in_block = slice(part.start - block.start, part.stop - block.start)
-                    holders = {
-                        s: mask[in_block]
-                        for s, mask in complete.items()
-                        if mask[in_block].any() and name in s.campaign.variables
-                    }
-                    if holders:
-                        column = _merge_column(holders, ensemble, name, part, ties)
-                        samples = slice(part.start, part.stop)
-                        with writing_to(target):
-                            array = open_array(staging / name, lease)
-                            array[campaign.grid.region(ensemble, variable, samples)] = column
-            stored += int(np.any(list(complete.values()), axis=0).sum())
-            in_inputs += int(np.sum(list(complete.values())))
-            seen += len(block)
-            progress(seen, planned)
-            with writing_to(target):
-                lease.renew()
-    names = {name for store in stores for name in store.campaign.variables}
-    return staging, MergeSummary(
-        stored,
-        planned,
-        in_inputs - stored,
-        sorted(names - set(campaign.variables)),
-        len(ties),
-        bool(campaign.setup.functions),
-    )
+            theirs, ours = (_holds(s, e, COMPLETION_VARIABLE, block) for s in (store, merged))
+            summary.samples += int((theirs & ~ours).sum())
+            summary.repeats += int((theirs & ours).sum())
+            for name in filter(store.campaign.variables.__contains__, variables):
+                has, had = theirs, ours
+                if variables[name].is_observable:  # It may not be filled in yet.
+                    has, had = (
+                        theirs & _holds(store, e, name, block),
+                        _holds(merged, e, name, block),
+                    )
+                for part in split_range(block, variables[name].chunk):
+                    here = slice(part.start - block.start, part.stop - block.start)
+                    if not has[here].any():
+                        continue
+                    values, column = (s.column(e, name, part) for s in (store, merged))
+                    both = np.flatnonzero((has & had)[here])
+                    for row in [] if nearly_equal(values[both], column[both]) else both:
+                        if not nearly_equal(values[row], column[row]):
+                            _require_tie(store, merged, e.name_of(part[row]), name)
+                            summary.ties.add((e, part[row]))
+                    if (is_new := (has & ~had)[here]).any():
+                        column[is_new] = values[is_new]
+                        merged.put(lease, e, name, part, column)
+            lease.renew()
+            yield len(block)
 
 
-def _complete_samples(store: Store, ensemble: Ensemble, block: range) -> Mask:
-    """Return a mask of the samples of `block` that are complete in the store."""
-    mask = np.zeros(len(block), bool)
-    if planned := block[: max(0, store.campaign.grid.samples.get(ensemble, 0) - block.start)]:
-        mask[: len(planned)] = ~np.isnan(store.column(ensemble, COMPLETION_VARIABLE, planned))
-    return mask
+def _holds(store: Store, e: Ensemble, name: str, samples: range) -> Mask:
+    return ~np.isnan(store.first_values(e, name, samples))
 
 
-def _merge_column(
-    holders: dict[Store, Mask],
-    ensemble: Ensemble,
-    name: str,
-    part: range,
-    ties: set[tuple[Ensemble, int]],
-) -> VariableArray:
-    """Read one variable of the samples `part`, each from the first store that holds it.
-
-    `holders` gives each store's mask of complete samples. Where several stores hold a sample, their
-    values must agree, unless replays show both to be ground states. Those are added to `ties`.
-    """
-    stores, column = list(holders), None
-    # For each sample, this is the index of the store that supplied it, or -1 if none has yet.
-    taken_from = np.full(len(part), -1)
-    for number, (store, mask) in enumerate(holders.items()):
-        rows = np.flatnonzero(mask)
-        values = store.column(ensemble, name, part[: rows[-1] + 1])
-        if store.campaign.variables[name].is_observable:  # It may not be filled in yet.
-            rows = rows[~np.isnan(values[rows].reshape(len(rows), -1)[:, 0])]
-        if column is None:
-            fill_value = store.campaign.variables[name].missing
-            column = np.full((len(part), *values.shape[1:]), fill_value, values.dtype)
-        old, new = rows[taken_from[rows] >= 0], rows[taken_from[rows] < 0]
-        for row in [] if nearly_equal(column[old], values[old]) else old:
-            if nearly_equal(column[row], values[row]):
-                continue
-            if _are_tied(stores[taken_from[row]], store, ensemble, part[row], name):
-                ties.add((ensemble, part[row]))
-                continue
-            raise InputError(
-                f"{stores[taken_from[row]].path} and {store.path} disagree in {name} of sample "
-                f"{part[row]} of {ensemble}. One of them was changed or damaged: `nwp campaign "
-                "verify STORE --samples N` replays N samples. Nothing was merged."
-            )
-        column[new], taken_from[new] = values[new], number
-    assert column is not None
-    return column
-
-
-def _are_tied(one: Store, other: Store, ensemble: Ensemble, sample: int, name: str) -> bool:
-    """Return whether two stores differ in a variable because they hold two equal optima."""
-    if one.campaign.variables[name].is_observable:  # It cannot be replayed without its code.
-        return False
-    return all(is_a_ground_state(store, ensemble, sample) for store in (one, other))
+def _require_tie(store: Store, merged: Store, sample: str, name: str) -> None:
+    """Raise `InputError` unless two inputs may differ in a variable by holding two equal optima."""
+    may_tie = migrations.may_hold_ties(merged.attrs) and name != COMPLETION_VARIABLE
+    if not may_tie or merged.campaign.variables[name].is_observable:
+        raise InputError(
+            f"{store.path} and an earlier input disagree in {name} of {sample}. One of them was "
+            "changed or damaged: `nwp campaign verify STORE --samples N` replays N samples. "
+            "Nothing was merged."
+        )

@@ -40,7 +40,7 @@ def refresh_folder(folder: Path) -> None:
     NFS remembers for up to a minute what a name in a folder stands for, and also that a name does
     not exist. Opening the folder makes it ask the server whether the folder has changed.
     """
-    os.close(os.open(folder, os.O_RDONLY | os.O_DIRECTORY))
+    os.scandir(folder).close()
 
 
 @retrying

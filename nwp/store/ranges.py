@@ -19,9 +19,10 @@ def split_range(samples: range, length: int) -> list[range]:
 
 
 def subtract_ranges(ranges: list[range], holes: Iterable[range]) -> list[range]:
-    """Return the parts of `ranges` that lie in none of the `holes`, in no particular order."""
+    """Return the parts of `ranges` that lie in none of the `holes`."""
     for hole in filter(None, holes):
-        before = [range(r.start, min(r.stop, hole.start)) for r in ranges]
-        after = [range(max(r.start, hole.stop), r.stop) for r in ranges]
-        ranges = [part for part in before + after if part]
+        cuts = (
+            (r[: max(0, hole.start - r.start)], r[max(0, hole.stop - r.start) :]) for r in ranges
+        )
+        ranges = [part for parts in cuts for part in parts if part]
     return ranges

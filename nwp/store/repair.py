@@ -4,17 +4,17 @@ import numpy as np
 
 from nwp.model.variables import COMPLETION_VARIABLE
 from nwp.store import extension, layout
-from nwp.store.errors import decoding
 from nwp.store.lease import Lease
 from nwp.store.store import Store
 from nwp.store.verify import Damage, VerificationResult, is_of_observables
-from nwp.store.zarr_files import open_array
 
 
 def reason_to_confirm(findings: VerificationResult) -> str:
     """Return why the repair is drastic or doubtful and needs `--force`, or "" if it is not."""
     if gone := [fault.name for fault in findings.layout if fault.is_gone]:
         return f"all of {gone[0]!r} is gone, which a copy may bring back"
+    if any(fault.what == layout.REORDERED for fault in findings.layout):
+        return "it restores only the labels, which is wrong if nwp's own variables were saved too"
     if 2 * findings.spoiled > findings.samples:
         return f"it would discard {findings.spoiled:,} of the {findings.samples:,} samples"
     if 2 * findings.failed_replays > findings.replayed > 1:
@@ -32,11 +32,8 @@ def reason_to_confirm(findings: VerificationResult) -> str:
 
 def restore_layout(store: Store) -> None:
     """Rewrite the arrays' metadata and the coordinates, keeping every chunk of samples."""
-
-    def lay_out_again(lease: Lease) -> None:
-        extension.replace_layout(store.path, lease, store.campaign, store.campaign, store.attrs)
-
-    store.change(lay_out_again, allow_faults=True)
+    store.faults = []
+    store.change(lambda lease: extension.lay_out(store.path, lease, store.attrs))
 
 
 def discard(store: Store, damage: list[Damage]) -> None:
@@ -52,15 +49,11 @@ def discard(store: Store, damage: list[Damage]) -> None:
             if item.unreadable and item.variable == COMPLETION_VARIABLE:
                 _delete_chunk(store, lease, item)
         for item in damage:
-            part = slice(item.samples.start, item.samples.stop)
             marks = [COMPLETION_VARIABLE]
             if is_of_observables(store, item):
                 marks = [] if item.unreadable else item.variable.split(", ")
             for name in marks:
-                variable = store.campaign.variables[name]
-                region = store.campaign.grid.region(item.ensemble, variable, part)
-                with decoding():
-                    open_array(store.path / name, lease)[region] = np.nan
+                store.put(lease, item.ensemble, name, item.samples, np.nan)
             if item.unreadable:
                 _delete_chunk(store, lease, item)
 
@@ -72,6 +65,6 @@ def _delete_chunk(store: Store, lease: Lease, item: Damage) -> None:
     campaign, array = store.campaign, store.path / item.variable
     number = item.samples.start // campaign.variables[item.variable].chunk
     index = (*campaign.grid.cell(item.ensemble), number)
-    key = layout.chunk_key(index, layout.separator_of(store.path, campaign))
+    key = layout.separator_of(store.path, campaign).join(["c", *map(str, index)])
     for chunk in [array / key, *array.glob(f"{key}.*")]:
         lease.remove(chunk)

@@ -18,11 +18,10 @@ from nwp.arrays import Mask
 from nwp.model.ensemble import Ensemble
 from nwp.model.variables import COMPLETION_VARIABLE, SampleBatch, VariableArray, variables_for
 from nwp.sim.experiments.experiment import CrossCheck
-from nwp.store import own_code
-from nwp.store.errors import is_damage
-from nwp.store.inspection import Fault
+from nwp.store import replays
+from nwp.store.errors import DamageError
+from nwp.store.layout import Fault
 from nwp.store.ranges import ranges_where, split_range
-from nwp.store.replays import differing_variables, is_tie
 from nwp.store.store import Store
 
 SECONDS_TO_CLEAR_CODE = 2.0  # Other samples are replayed this long before one counts as damaged.
@@ -53,49 +52,38 @@ class VerificationResult:
     """
 
     layout: list[Fault]
-    samples: int = (
-        0  # This counts samples that are marked as complete, or whose mark is unreadable.
-    )
-    spoiled: int = 0  # This counts how many of those are damaged.
+    samples: int = 0  # marked as complete, or with an unreadable mark
+    spoiled: int = 0  # those of them that are damaged
     replayed: int = 0
     failed_replays: int = 0
-    # This counts the failed replays of a user's own model. Its code may read a file that changed.
-    failed_own_replays: int = 0
+    failed_own_replays: int = 0  # of a user's model, whose code may read a file that has changed
     damage: list[Damage] = field(default_factory=list)
-    ties: list[str] = field(default_factory=list)  # These samples are other, equal optima.
-    # These messages are about replays that differ through the user's code, which is no damage.
-    code_faults: list[str] = field(default_factory=list)
-    # This counts, for each observable, the complete samples that do not have it yet.
-    unfilled: Counter[str] = field(default_factory=Counter)
+    ties: list[str] = field(default_factory=list)  # samples that are another, equal optimum
+    code_faults: list[str] = field(
+        default_factory=list
+    )  # replays that differ through a user's code
+    unfilled: Counter[str] = field(default_factory=Counter)  # samples that lack each observable
 
     def faults(self) -> list[str]:
         """Return a line of text for each fault."""
         return [f"{f.name}: {f.what}" for f in self.layout] + list(map(str, self.damage))
 
 
-def verify(store: Store, replays: int, progress: Callable[[int, int], None]) -> VerificationResult:
-    """Check every stored sample, and compute up to `replays` of them again.
+def verify(store: Store, count: int, progress: Callable[[int, int], None]) -> VerificationResult:
+    """Check every stored sample, and compute up to `count` of them again.
 
     `progress` is called with the number of steps done and the total number of steps.
     """
     if store.faults:
         return VerificationResult(store.faults)
-    replays = 0 if store.setup.lacks_model_code else replays
-    return store.read(lambda: _verify(store, replays, progress))
-
-
-def _verify(store: Store, replays: int, progress: Callable[[int, int], None]) -> VerificationResult:
-    """Check the samples in blocks of one chunk each, and then replay some undamaged ones."""
     found, planned = VerificationResult([]), store.campaign.grid.samples
     # This length is a multiple of every other variable's, so no chunk lies in two blocks.
     length = store.campaign.variables[COMPLETION_VARIABLE].chunk
-    blocks = [
-        (e, part) for e, count in planned.items() for part in split_range(range(count), length)
-    ]
+    blocks = [(e, part) for e, n in planned.items() for part in split_range(range(n), length)]
     undamaged: dict[Ensemble, list[range]] = {e: [] for e in planned}
-    replays = min(replays, sum(planned.values()))
+    count = 0 if store.setup.lacks_model_code else min(count, sum(planned.values()))
     for number, (ensemble, block) in enumerate(blocks):
-        progress(number, len(blocks) + replays)
+        progress(number, len(blocks) + count)
         complete, damage = _check_block(store, ensemble, block, found.unfilled)
         intact, replayable = complete.copy(), complete.copy()
         for item in damage:
@@ -106,21 +94,21 @@ def _verify(store: Store, replays: int, progress: Callable[[int, int], None]) ->
         found.spoiled += int(complete.sum() - intact.sum())
         found.damage += damage
         undamaged[ensemble] += ranges_where(replayable, block.start)
-    replays = min(replays, sum(len(part) for parts in undamaged.values() for part in parts))
-    for ensemble, samples in _choose_replays(undamaged, replays):
+    count = min(count, sum(len(part) for parts in undamaged.values() for part in parts))
+    for ensemble, samples in _choose_replays(undamaged, count):
         experiment = store.setup.prepare(ensemble, certified=True)
         differing = {}
         for sample in samples:
-            progress(len(blocks) + found.replayed, len(blocks) + replays)
-            wrong = differing_variables(store, experiment, sample)
-            if wrong and is_tie(store, ensemble, sample, wrong):
+            progress(len(blocks) + found.replayed, len(blocks) + count)
+            wrong = replays.differing_variables(store, experiment, sample)
+            if wrong and replays.is_tie(store, wrong):
                 found.ties.append(ensemble.name_of(sample))
             elif wrong:
                 differing[sample] = wrong
             found.replayed += 1
         if differing and _may_be_due_to_code(store, ensemble, differing, found.damage):
             sample, wrong = next(iter(differing.items()))
-            found.code_faults.append(own_code.explain_difference(store, ensemble, sample, wrong))
+            found.code_faults.append(replays.explain_difference(store, ensemble, sample, wrong))
             continue
         for sample, wrong in differing.items():
             one = range(sample, sample + 1)
@@ -146,11 +134,11 @@ def _may_be_due_to_code(
     if not (store.setup.disorder.function or by_observables):
         return False
     # If a chunk is unreadable, the other samples cannot be compared until that is repaired.
-    if own_code.changed_functions(store) or any(d.unreadable and d.ensemble == e for d in damage):
+    if replays.has_changed_code(store) or any(d.unreadable and d.ensemble == e for d in damage):
         return True
     known = [sample for item in damage if item.ensemble == e for sample in item.samples]
-    others = list(own_code.replays_of(store, e, SECONDS_TO_CLEAR_CODE, [*differing, *known]))
-    return len(others) < own_code.LEAST_REPLAYS or any(wrong for _, wrong in others)
+    others = list(replays.replays_of(store, e, SECONDS_TO_CLEAR_CODE, [*differing, *known]))
+    return len(others) < replays.LEAST_REPLAYS or any(wrong for *_, wrong in others)
 
 
 def _check_block(
@@ -185,10 +173,9 @@ def _check_block(
             here = slice(part.start - block.start, part.stop - block.start)
             try:
                 values = store.column(e, name, part)
-            except Exception as error:  # Zarr and its codecs raise errors of many types.
-                if not is_damage(error):
-                    raise
-                damage.append(Damage(name, f"cannot be read ({error})", e, part, unreadable=True))
+            except DamageError as error:
+                fault = f"cannot be read ({error.__cause__})"
+                damage.append(Damage(name, fault, e, part, unreadable=True))
                 continue
             missing = variable.is_missing(values).reshape(len(part), -1)
             if name == COMPLETION_VARIABLE:

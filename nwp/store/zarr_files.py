@@ -5,6 +5,8 @@ we failed to override would bypass the lease. So Zarr never learns the folder's 
 store for dictionaries instead, with a dictionary whose items are the folder's files.
 """
 
+import errno
+import os
 from collections.abc import Iterator, MutableMapping
 from pathlib import Path, PurePosixPath
 
@@ -15,17 +17,53 @@ from zarr.storage import MemoryStore
 from nwp.store.lease import Lease, LeaseLostError
 from nwp.store.network import read_latest
 
+METADATA_FILE = "zarr.json"  # Zarr describes each group and each array in a file of this name.
+# This folder holds all that is no array. It is marked as an empty Zarr group, because Zarr warns of
+# folders that it does not recognise.
+PRIVATE_FOLDER = "_nwp"
+SPARE_FILE = f"{PRIVATE_FOLDER}/{METADATA_FILE}"
+
+
+def has_private_folder(path: Path) -> bool:
+    """Return whether nwp itself has written at `path`. Copies saved by xarray lack that folder."""
+    return (path / SPARE_FILE).is_file()
+
 
 def open_array(folder: Path, lease: Lease | None = None) -> zarr.Array:
     """Open the array in `folder`. It is read-only, unless the caller gives its lease."""
-    store = MemoryStore(ZarrFiles(folder, lease), read_only=lease is None)
+    store = MemoryStore(_ZarrFiles(folder, lease), read_only=lease is None)
     return zarr.open_array(store, mode="r" if lease is None else "r+", zarr_format=3)
 
 
-class ZarrFiles(MutableMapping[str, Buffer]):
+def write_durably(lease: Lease, root: Path, key: str, content: bytes) -> None:
+    """Replace the file `root / key`, and return once it would survive a crash of the machine."""
+    folders = [root / parent for parent in reversed(PurePosixPath(key).parents)]
+    try:
+        for folder in folders[1:]:
+            folder.mkdir(exist_ok=True)
+        lease.write(root / key, content, flush=True)
+        for folder in folders:
+            flush_folder(folder)
+    except FileNotFoundError as error:  # `root` lay in a scratch folder, which has been revoked.
+        raise LeaseLostError from error
+
+
+def flush_folder(folder: Path) -> None:
+    """Write a folder's list of names to the disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some file systems have no such operation on a folder.
+            raise
+    finally:
+        os.close(descriptor)
+
+
+class _ZarrFiles(MutableMapping[str, Buffer]):
     """The files below `root`, by their relative paths. Changing them needs a `lease`."""
 
-    def __init__(self, root: Path, lease: Lease | None = None) -> None:
+    def __init__(self, root: Path, lease: Lease | None) -> None:
         self._root, self._lease = root, lease
 
     def __getitem__(self, key: str) -> Buffer:
@@ -36,43 +74,14 @@ class ZarrFiles(MutableMapping[str, Buffer]):
 
     def __setitem__(self, key: str, value: Buffer) -> None:
         assert self._lease is not None
-        self._lease.write(make_parents(self._root, key), value.to_bytes())
+        write_durably(self._lease, self._root, key, value.to_bytes())
 
     def __delitem__(self, key: str) -> None:
         assert self._lease is not None
         self._lease.remove(self._root / key)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(list_files(self._root))
+        return (f.relative_to(self._root).as_posix() for f in self._root.rglob("*") if f.is_file())
 
     def __len__(self) -> int:
-        return len(list_files(self._root))
-
-
-def make_parents(root: Path, key: str) -> Path:
-    """Make the folders that the file `root / key` needs, and return its path.
-
-    `root` itself is never made. If it is missing, the caller has lost its lease, and another
-    process has removed the folder or is replacing it.
-    """
-    try:
-        for parent in reversed(PurePosixPath(key).parents[:-1]):
-            (root / parent).mkdir(exist_ok=True)
-    except FileNotFoundError as error:
-        raise LeaseLostError from error
-    return root / key
-
-
-def list_files(folder: Path) -> list[str]:
-    """Return the relative paths of all files below a folder.
-
-    `Path.rglob` would pass over a folder that it cannot read, and an extension would then drop the
-    chunks in it. Here that is an error.
-    """
-    keys = []
-    for entry in folder.iterdir():
-        try:
-            keys += [f"{entry.name}/{key}" for key in list_files(entry)]
-        except NotADirectoryError:
-            keys.append(entry.name)
-    return keys
+        return sum(1 for _ in self)

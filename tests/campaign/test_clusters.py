@@ -52,9 +52,9 @@ def test_workers_join_late_die_and_come_back(folder, cluster, start):
 
 
 BLIND = """import os
-def open_elsewhere(path, *arguments, open=os.open, **options):
-    return open(str(path).replace(".zarr", ".absent"), *arguments, **options)
-os.open = open_elsewhere
+def scan_elsewhere(path=".", scan=os.scandir):
+    return scan("absent" if ".zarr" in str(path) else path)
+os.scandir = scan_elsewhere
 """
 
 

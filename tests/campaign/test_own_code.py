@@ -1,44 +1,37 @@
 """Campaigns with a user's own code: shipping it, checking it, and never running it unasked."""
 
 import functools
-import json
 import random
 import shutil
 import sys
-from collections import deque
 
 import numpy as np
-import pandas as pd
 import pytest
-import scipy.stats
 import xarray as xr
 from distributed import Client
-from scipy.interpolate import CubicSpline
 from typer.testing import CliRunner
 
 import nwp
 from nwp.campaign import file
 from nwp.cli.main import app
-from nwp.model.user_code.identity import describe
 from nwp.store.create import create
 from nwp.store.merge import merge
 from nwp.store.store import Store
 from tests.helpers import (
     BIN,
-    REPOSITORY,
     contents,
-    copy_of_format,
     edit_attributes,
+    fill,
     until,
     writable,
 )
 
 CODE = """import numpy as np
-open("imported", "a").close()  # <script>alert(1)</script>
+open("imported", "a").close()
 TOP = 1.0
 
 def weights(bonds, rho, rng):
-    return rng.uniform(-rho, TOP, len(bonds))
+    return rng.uniform(-rho, TOP, len(bonds))  # <script>alert(1)</script>
 
 def loops(sample):
     return len(sample.loops)
@@ -46,6 +39,7 @@ def loops(sample):
 def ends(sample):
     return sample.path[-1]
 """
+WEIGHTS_TEXT = CODE[CODE.index("def weights") : CODE.index("\ndef loops")]
 MODEL = '[disorder]\nweights = "mine.py:weights"\n'
 LOOPS = '[observables]\nloops = "mine.py:loops"\n'
 ENDS = '[observables]\nends = "mine.py:ends"\n'
@@ -60,9 +54,7 @@ def run_here(folder, text, code=CODE, name="mine"):
     (folder / "mine.py").write_text(code)
     (folder / f"{name}.toml").write_text(text)
     store, _ = create(file.read(folder / f"{name}.toml"), folder / f"{name}.zarr")
-    for e in store.campaign.grid.samples:
-        for gap in store.missing(e):
-            store.write(e, gap.start, store.setup.prepare(e).batch(gap))
+    fill(store)
     return store
 
 
@@ -77,24 +69,10 @@ def cli(*words, status=0):
     return result.output + str(result.exception)
 
 
-def test_a_kept_store_of_format_4_is_opened_replayed_and_extended(folder):
-    path, kept = copy_of_format(4, folder), REPOSITORY / "tests/data"
-    before = xr.open_zarr(path).load()
-    assert before.energy.count() == before.ends.count() / 2 == 16
-    shutil.copy(kept / "format_4.py", folder)
-    text = (kept / "format-4.toml").read_text().replace("samples = 8", "samples = 10")
-    after = loaded(run_here(folder, text, name="old"))
-    assert after.energy.count() == 20
-    xr.testing.assert_equal(after.sel(sample=before.sample), before)
-    assert "replayed 20 with their certificates: all is well" in cli(
-        "campaign", "verify", "old.toml"
-    )
-
-
 def test_a_store_names_code_but_never_has_it_run(folder):
     store = run_here(folder, MODEL + LOOPS + plan())
-    assert (store.attrs["weights_code"], store.attrs["numpy_version"]) == (CODE, np.__version__)
-    assert store.attrs["nwp_format"] == 4  # Earlier releases refuse that.
+    assert store.attrs["weights_code"] == WEIGHTS_TEXT
+    assert store.attrs["numpy_version"] == np.__version__
     other = run_here(folder, MODEL + plan(rho=2), name="other")
     (folder / "imported").unlink()
     assert "skipped" in cli("campaign", "verify", "mine.zarr")
@@ -133,27 +111,6 @@ def test_a_real_change_is_refused_and_no_repair_discards_samples(folder, old, ne
         run_here(folder, MODEL + LOOPS + plan(20), CODE.replace(old, new))
     assert name in cli("campaign", "verify", "mine.toml", "--repair", "--force", status=1)
     assert contents(folder / "mine.zarr") == before
-
-
-def test_a_harmless_edit_goes_on_and_both_texts_are_kept(folder):
-    run_here(folder, MODEL + plan())
-    edited = CODE.replace("-rho, TOP", "0 - rho, 1")
-    store = run_here(folder, MODEL + plan(20), edited)
-    assert sum(store.done().values()) == 40
-    assert store.attrs["weights_code"] == edited
-    assert json.loads(store.attrs["earlier_code"])[0]["function_code"] == CODE
-    with pytest.raises(nwp.NwpError, match="the file says weights = none"):
-        run_here(folder, plan(20, 0.8))
-
-
-def test_a_run_stops_writing_once_another_has_brought_other_code(folder):
-    (folder / "mine.py").write_text(CODE)
-    (folder / "mine.toml").write_text(MODEL + plan())
-    first, _ = create(file.read(folder / "mine.toml"), folder / "mine.zarr")
-    run_here(folder, MODEL + plan(), CODE.replace("1.0", "2.0"))
-    e = min(first.campaign.grid.samples)
-    with pytest.raises(nwp.NwpError, match="new code"):
-        first.write(e, 0, first.setup.prepare(e).batch(range(2)))
 
 
 def test_damage_is_repaired_unless_numpy_has_changed(folder):
@@ -201,48 +158,11 @@ def test_merging_needs_one_model_and_keeps_every_observable(folder):
     commented = CODE.replace("rng):\n", 'rng):\n    """Uniform."""\n') + "# The end.\n"
     ds = merged(first, run_here(folder, MODEL + ENDS + plan(20, 1.5), commented, name="b"))
     assert (ds.energy.count(), ds.loops.count(), ds.ends.count()) == (32, 24, 40)
-    with pytest.raises(nwp.NwpError, match="must have the same weights"):
+    with pytest.raises(nwp.NwpError, match="do not have the same weights"):
         merged(first, run_here(folder, MODEL + plan(rho=3), CODE.replace("1.0", "2.0"), name="c"))
     changed = CODE.replace("len(sample.loops)", "0")
-    with pytest.raises(nwp.NwpError, match="The observable loops is"):
+    with pytest.raises(nwp.NwpError, match="do not have the same observable loops"):
         merged(first, run_here(folder, MODEL + LOOPS + plan(rho=3), changed, name="d"))
-
-
-def test_fingerprints_tell_apart_what_the_text_alone_does_not():
-    def closure(width):
-        return lambda bonds, rho, rng: rng.normal(0, width, len(bonds))
-
-    functions = [
-        *map(closure, (1, 2, np.ones(3), np.zeros(3))),
-        *(functools.partial(closure, width=width) for width in (1, 2)),
-        lambda bonds, rho, rng: rng.normal(loc=2, size=len(bonds)),
-        lambda bonds, rho, rng: rng.normal(scale=2, size=len(bonds)),
-    ]
-    assert len({describe(function)[0] for function in functions}) == len(functions)
-    assert describe(closure(1)) == describe(closure(1))
-
-
-@pytest.mark.parametrize(
-    "container",
-    [
-        pd.Series,
-        lambda values: pd.DataFrame({"w": values, "name": "a"}),
-        lambda values: pd.Series(0, index=values),
-        xr.DataArray,
-        deque,
-        functools.partial(np.array, dtype=object),
-        functools.partial(CubicSpline, [0, 1, 2]),
-        lambda values: scipy.stats.norm(values[0]),
-    ],
-)
-def test_fingerprints_see_the_values_in_the_objects_of_libraries(container):
-    def fingerprint(values):
-        table = container(values)
-        return describe(lambda: table)[0]
-
-    first = fingerprint([1, 2, 3])
-    np.random.random()  # SciPy's distributions hold the global generator, which must not count.
-    assert first == fingerprint([1, 2, 3]) != fingerprint([5, 2, 3])
 
 
 def test_a_replay_from_the_file_says_if_the_store_holds_another_sample(folder, capsys):
@@ -359,7 +279,6 @@ def test_code_reaches_a_worker_that_has_none_of_the_files(folder, cluster, monke
             ds = run(here / "c.toml", store=here / "c.zarr")
             assert_is_of(ds, shift)
             assert (ds.twice == 2 * ds.energy).all()
-            assert f"SHIFT = {shift}" in ds.attrs["weights_code"]
             # A later process could not load Numba's cache, since it cannot import the module.
             assert not list(here.rglob("*.nbc"))
         assert not {"mine", "helper"} & sys.modules.keys()

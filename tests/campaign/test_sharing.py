@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nwp.campaign import claims, task
-from nwp.campaign.backlog import WorkUnit
+from nwp.campaign.backlog import Backlog, WorkUnit
 from nwp.store.ranges import subtract_ranges
 from tests.helpers import (
     BIN,
@@ -35,38 +35,44 @@ def test_cutting_holes_in_ranges(whole, holes):
     ]
 
 
-def claimed(view, ensemble):
+def claimed(view):
     with view.locked():
-        return view.claimed_by_others(ensemble)
+        return view.taken([])
 
 
 def test_a_claim_holds_until_its_run_ends_or_falls_silent(folder, monkeypatch):
     store = make(folder / "s.zarr")
     ensemble, other = store.campaign.grid.samples
-    with claims.register_run(store, "we") as we:
-        with claims.register_run(store, "they") as they:
-            with they.locked() as lease:
-                they.publish(lease, [WorkUnit(ensemble, range(5, 9))], 3)
-            assert (claimed(we, other), claimed(we, ensemble)) == ([], [range(5, 9)])
-            with monkeypatch.context() as later:
-                later.setattr(claims, "EXPIRE_SECONDS", 0)
-                assert not claimed(we, ensemble)
-            assert claimed(we, ensemble)
-        assert not claimed(we, ensemble)
-        (store.path / claims.CLAIMS_FILE).write_bytes(b"")
-        assert not claimed(we, ensemble)
+    we, they = claims.Claims(store), claims.Claims(store)
+    with they.locked() as lease:
+        they.publish(lease, [WorkUnit(ensemble, range(5, 9))], 3)
+    assert claimed(we) == [[str(ensemble), 5, 9]]
+    with monkeypatch.context() as later:
+        later.setattr(claims, "EXPIRE_SECONDS", 0)
+        assert not claimed(we)
+    units = list(Backlog(store, 8).units(1, claimed(we)))
+    assert sorted(units, key=lambda unit: (unit.ensemble, unit.samples.start)) == [
+        (ensemble, range(5)),
+        (ensemble, range(9, 60)),
+        (other, range(60)),
+    ]
+    they.withdraw()
+    assert not claimed(we)
+    (store.path / claims.CLAIMS_FILE).write_bytes(b"")
+    assert not claimed(we)
 
 
 def test_a_worker_does_not_write_to_a_copy_of_the_store(folder):
     store = make(folder / "s.zarr")
-    ensemble = min(store.campaign.grid.samples)
-    with claims.register_run(store, "we") as we:
-        copy = shutil.copytree(store.path, folder / "copy.zarr")
-        with we.locked() as lease:
-            we.publish(lease, [], 1)
-        for path in (copy, store.path):
-            job = task.Job("we", we.renewals, path, store.campaign.setup, ensemble, range(5), 60)
-            assert task.run_job(job).shares_store == (path == store.path)
+    e, we = min(store.campaign.grid.samples), claims.Claims(store)
+    with we.locked() as lease:
+        we.publish(lease, [], 0)
+    copy = shutil.copytree(store.path, folder / "copy.zarr")
+    with we.locked() as lease:
+        we.publish(lease, [], 1)
+    for path in (copy, store.path):
+        job = task.Job(we.run, we.renewals, path, store.setup, e, e, range(5), 60)
+        assert job.compute_and_store().shares_store == (path == store.path)
     assert (done(copy), done(store.path)) == (0, 5)
 
 

@@ -1,4 +1,4 @@
-"""A worker that is paused, frozen, stuck or slow is named, and holds nothing up."""
+"""A worker that is paused, frozen, stuck or slow holds nothing up. All but the last are named."""
 
 import pytest
 from distributed import Client
@@ -25,7 +25,7 @@ RUN = ("campaign", "run", "--dask-scheduler")
         ("paused", "is paused by Dask"),
         ("frozen", "does not answer"),
         ("stuck", "seems stuck"),
-        ("slow", "is slow"),
+        ("slow", ""),
     ],
 )
 def test_its_work_goes_elsewhere(folder, cluster, start, trouble, news):
@@ -49,7 +49,7 @@ def test_its_work_goes_elsewhere(folder, cluster, start, trouble, news):
         elif trouble == "frozen":
             troubled.process.suspend()
     lines = [line for line in run.ends().splitlines() if news in line]
-    assert any(line.startswith("Worker bad") for line in lines), run.text
+    assert not news or any(line.startswith("Worker bad") for line in lines), run.text
     assert len(good.finished) > 1200
     assert_true_to_simulate(path)
 

@@ -1,7 +1,7 @@
 import pytest
 
 from nwp import NwpError
-from nwp.report.figure_folder import LIST, prepare, replace
+from nwp.report.figure_folder import LIST, replace
 from tests.helpers import command
 from tests.report.inspection import font_types_in
 
@@ -23,16 +23,9 @@ def test_only_what_nwp_wrote_is_removed(folder):
         assert contents(folder) == kept
 
 
-def test_a_report_of_the_first_release_is_moved_aside(folder):
-    for name in ("length.pdf", "length.csv", "mine.pdf", "estimates.pdf"):
-        (folder / name).write_text("Matplotlib")
-    assert prepare(folder) == ""
-    (folder / "left-passage-disc.pdf").write_text("Matplotlib")
-    assert "earlier-1" in prepare(folder)
-    assert list(contents(folder)) == ["mine.pdf"]
-    assert len(contents(folder / "earlier-1")) == 4
-    with pytest.raises(NwpError, match="it is a file"):
-        prepare(folder / "mine.pdf")
+def test_a_file_in_the_place_of_the_folder_is_refused(folder):
+    (folder / "mine.pdf").write_text("mine")
+    assert "it is a file" in command("control", "lerw", "--figures", "mine.pdf", status=1).stderr
 
 
 def test_a_second_report_leaves_none_of_the_first(folder):

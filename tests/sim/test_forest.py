@@ -1,7 +1,5 @@
 """The search grows its trees together if they flood the lattice, and still finds an optimum."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import networkx as nx
 import numpy as np
 import pytest
@@ -9,7 +7,7 @@ import pytest
 from nwp.model.ensemble import Ensemble
 from nwp.sim.compact import Compact, assign_owners
 from nwp.sim.matching import state
-from nwp.sim.matching.matcher import NoMatching, in_original_order, original_order
+from nwp.sim.matching.matcher import NoMatching
 from nwp.sim.setup import Setup
 
 SIDE = 80
@@ -35,15 +33,11 @@ def flooding_costs(seed, jitter):
 @pytest.mark.parametrize("scattered", [False, True])
 @pytest.mark.parametrize("jitter", [0, 1, 30])
 def test_a_forest_finds_the_least_cost(jitter, scattered):
-    usual = grid_solver(scattered=scattered)
-    with original_order():
-        original = grid_solver(scattered=scattered)
+    """Each solution is checked by its certificate, which shares no code with the search."""
+    solver = grid_solver(scattered=scattered)
     for seed in range(3):
-        cost = flooding_costs(seed, jitter)
-        for one, other in zip(usual.solve_twice(cost), original.solve_twice(cost), strict=True):
-            assert cost[one[one < len(cost)]].sum() == cost[other[other < len(cost)]].sum()
-    assert grew_a_forest(usual)
-    assert not grew_a_forest(original)
+        solver.solve_twice(flooding_costs(seed, jitter))
+    assert grew_a_forest(solver)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +58,7 @@ def test_floods_on_lattices_are_proved_optimal(shape, L, rho, settings):
 
 
 @pytest.mark.parametrize("rho", [0.3413, 1])
-def test_gaussian_samples_keep_the_original_order(rho):
+def test_gaussian_samples_grow_no_forest(rho):
     experiment = Setup.checked().prepare(Ensemble.checked("rectangle", 64, None, rho))
     experiment.batch(range(5))
     assert not grew_a_forest(experiment.solver._compact)
@@ -87,12 +81,3 @@ def test_the_choice_among_ties_does_not_depend_on_earlier_solves(queue, monkeypa
     first = solver.solve_twice(cost)
     solver.solve(flooding_costs(1, jitter=30))
     assert all(map(np.array_equal, first, solver.solve_twice(cost)))
-
-
-def test_the_original_order_ends_with_its_block_and_does_not_reach_other_threads():
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(int).result()  # This starts the thread before the block.
-        with original_order():
-            assert in_original_order()
-            assert not pool.submit(in_original_order).result()
-    assert not in_original_order()

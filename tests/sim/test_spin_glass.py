@@ -12,11 +12,10 @@ import pytest
 
 import nwp
 from benchmarks import glass
-from nwp.campaign.cluster import memory_needed
+from nwp.campaign.allocation import memory_needed
 from nwp.model.disorder.weights import Weights
 from nwp.sim import touching
 from nwp.sim.matching.certificate import Certificate
-from nwp.sim.matching.matcher import original_order
 from nwp.sim.setup import Setup
 from tests.sim.test_planarity import triangulation
 from tests.sim.test_ties import without_jitter
@@ -246,7 +245,7 @@ def test_sparing_sites_changes_no_sample_of_the_experiment(shape, couplings, mon
     assert nwp.simulate(**given).equals(fully_split)
 
 
-def test_sparing_sites_may_change_a_tied_wall_but_not_in_the_original_order(monkeypatch):
+def test_sparing_sites_may_change_a_tied_wall_but_not_its_energy(monkeypatch):
     monkeypatch.setattr(Weights, "draw", without_jitter)
     given = {"L": 12, "rho": 0.5, "samples": 6, "shape": "box", "distribution": "bimodal"}
     fully_split = nwp.simulate(experiment="spin-glass", **given)
@@ -254,8 +253,6 @@ def test_sparing_sites_may_change_a_tied_wall_but_not_in_the_original_order(monk
     spared = nwp.simulate(experiment="spin-glass", **given)
     assert spared[["energy", "wall_energy"]].equals(fully_split[["energy", "wall_energy"]])
     assert not spared.path.equals(fully_split.path)
-    with original_order():
-        assert nwp.simulate(experiment="spin-glass", **given).equals(fully_split)
 
 
 def test_a_band_of_sixteen_million_spins_is_admitted_on_24_gib():

@@ -2,7 +2,7 @@
 
 Such ties are rare, so most of these tests take the jitter away, which leaves hundreds in each
 sample. The digests in `CASES` are those of the first release. A change in the order of the search
-alters them. Only floods are searched in another order, unless `original_order` is asked for.
+alters them.
 """
 
 import hashlib
@@ -13,7 +13,6 @@ import pytest
 import nwp
 from nwp.model.disorder.weights import Weights
 from nwp.model.ensemble import Ensemble
-from nwp.sim.matching.matcher import original_order
 from nwp.sim.setup import Setup
 
 CASES = [
@@ -53,26 +52,16 @@ def test_a_bimodal_spin_glass_keeps_its_choice_among_tied_walls(monkeypatch):
     assert hashed(ds.path.values.ravel().tolist()) == "a1b3ebb88b63"
 
 
-def test_a_flood_keeps_its_choice_in_each_order(monkeypatch):
+def test_a_flood_keeps_its_choice(monkeypatch):
     monkeypatch.setattr(Weights, "draw", without_jitter)
     assert digest("rectangle", 48, 0.87) == "b692214946a2"
-    with original_order():
-        assert digest("rectangle", 48, 0.87) == "5b1b862155af"  # as in the first release
 
 
 @pytest.mark.parametrize(
-    ("sample", "name", "first_release", "usual"),
-    [(17468, "length", 3390, 3394), (51601, "longest_loop", 2046, 1980)],
+    ("sample", "name", "expected"), [(17468, "length", 3394), (51601, "longest_loop", 1980)]
 )
-def test_the_original_order_reproduces_a_real_tie(sample, name, first_release, usual):
+def test_a_real_tie_keeps_its_choice(sample, name, expected):
     """Two ground states of each of these samples have the same cost, in spite of the jitter."""
     setup = Setup.checked(distribution="bimodal")
     ensemble = Ensemble.checked("rectangle", 48, None, 0.87)
-    with original_order():
-        original = setup.prepare(ensemble, certified=True)
-    stored, fresh = (
-        original.measure(sample),
-        setup.prepare(ensemble, certified=True).measure(sample),
-    )
-    assert (stored[name], fresh[name]) == (first_release, usual)
-    assert stored["energy"] == fresh["energy"]
+    assert setup.prepare(ensemble, certified=True).measure(sample)[name] == expected

@@ -20,8 +20,10 @@ from multiprocessing import forkserver
 import pytest
 import xarray as xr
 
+import nwp
 from nwp.campaign import file
 from nwp.store.create import create
+from nwp.store.extension import PENDING_FILE
 from tests.helpers import REPOSITORY, assert_true_to_simulate, command, contents, done, make
 
 pytestmark = pytest.mark.slow
@@ -41,7 +43,7 @@ FREEZING_FRACTION = 0.2
 
 
 def campaign(steps):
-    """Each step adds samples. Every tenth puts a value of rho in front, so that all chunks move."""
+    """Each step adds samples. Every tenth adds a value of rho that sorts before the others."""
     rho = [round(0.6 - 0.01 * n, 2) for n in range(min(1 + steps // 10, 6))]
     return f"seed = 9\n[[ensemble]]\nL = [3, 4]\nrho = {rho}\nsamples = {500 + 10 * steps}"
 
@@ -53,7 +55,7 @@ class StressTest:
         forkserver._forkserver._stop()  # an earlier test's, which has not loaded the victims
         self.context = multiprocessing.get_context("forkserver")
         self.context.set_forkserver_preload(["pytest", victims.__name__])
-        self.rng, self.steps, self.half_moved = random.Random(0), 0, 0
+        self.rng, self.steps, self.half_done = random.Random(0), 0, 0
         self.kills, self.ends, self.alive = Counter(), Counter(), {}
         self.path = make(folder / "s.zarr", campaign(0)).path
         small = "[[ensemble]]\nL = 3\nrho = 0.5\nsamples = 30"
@@ -99,7 +101,7 @@ class StressTest:
         log = (self.folder / f"slot-{slot}.log").read_text()
         assert process.exitcode in (0, -signal.SIGKILL), f"{kind}: {log}"
         (self.kills if process.exitcode else self.ends)[kind] += 1
-        self.half_moved += kind == "extension" and not (self.path / "zarr.json").exists()
+        self.half_done += kind == "extension" and (self.path / PENDING_FILE).exists()
         if kind == "merge" and (merged := self.folder / "m.zarr").exists():
             xr.testing.assert_equal(xr.open_zarr(merged), xr.open_zarr(self.inputs[1]))
             shutil.rmtree(merged)
@@ -118,6 +120,7 @@ def test_a_thousand_kills(folder, cluster, monkeypatch, where):
     stress = StressTest(folder, cluster.address, victims, where == "separate_nodes")
     path, inputs = stress.path, [contents(store) for store in stress.inputs]
     stored = checks = 0
+    opened_early = xr.open_zarr(path)
     try:
         while stress.kills.total() < KILLS:
             for slot in range(len(ROLES)):
@@ -126,6 +129,7 @@ def test_a_thousand_kills(folder, cluster, monkeypatch, where):
                 checks += 1
                 before, stored = stored, done(path)
                 assert stored >= before
+                assert xr.open_zarr(path, chunks=None).energy.count() >= stored
                 print(f"{stress.kills.total()} kills, {stored:,} samples", end="\r", flush=True)
             time.sleep(0.02)
     finally:
@@ -133,13 +137,15 @@ def test_a_thousand_kills(folder, cluster, monkeypatch, where):
             process.kill()
             process.join()
     print(f"\nkilled: {dict(stress.kills)}; ended first: {dict(stress.ends)}")
-    print(f"extensions left half moved: {stress.half_moved}; samples stored: {done(path):,}")
+    print(f"extensions left half done: {stress.half_done}; samples stored: {done(path):,}")
     assert min(stress.kills[kind] for kind in MAX_EVENTS) >= KILLS // 25
     assert stress.ends["merge"] > 0
     assert stored > 2 * KILLS
 
     command("campaign", "run", path, "--workers", 1)
     assert_true_to_simulate(path)
+    early = opened_early.energy.compute()
+    xr.testing.assert_equal(early, nwp.open_store(path).energy.sel(early.indexes))
     assert "all is well" in command("campaign", "verify", path).stdout
     make(path, campaign(stress.steps + 1))  # The next holder of the lease clears away what is left.
     assert not list(path.glob("_nwp/lease*"))

@@ -24,8 +24,8 @@ task.versions()
 gc.freeze()  # Otherwise the garbage collector would make each fork copy all this memory.
 
 # Make the work units tiny, so that the processes spend their time writing and not computing.
-take = backlog.Backlog.take
-backlog.Backlog.take = lambda self, seconds, free: take(self, 0, free)
+units = backlog.Backlog.units
+backlog.Backlog.units = lambda self, seconds, taken: units(self, 0, taken)
 backlog.MIN_UNIT_SECONDS, run.WORKER_POLL_SECONDS = 0.02, 0.3
 
 # Make leases and claims expire soon. That saves waiting, and live holders lose them more often.
@@ -71,5 +71,5 @@ def worker(scheduler, sees_the_store):
             await server.finished()
 
     if not sees_the_store:
-        task._sees_store = lambda job: False
+        task.Job._sees_store = lambda job: False
     asyncio.run(serve())

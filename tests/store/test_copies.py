@@ -155,25 +155,17 @@ def test_what_is_no_copy_is_named(folder):
 
 
 @pytest.mark.parametrize("number", [1, 2])
-def test_an_old_store_whose_attributes_xarray_has_overwritten_is_read_and_restored(folder, number):
-    """Earlier releases kept no spare copy of them, so the campaign file must supply them."""
+def test_an_old_store_whose_attributes_xarray_has_overwritten_is_still_read(folder, number):
+    """Those formats kept no spare copy of them."""
     path = copy_of_format(number, folder)
-    before, expected = Store(path).campaign, nwp.open_store(path).energy.load()
+    expected = nwp.open_store(path).load()
     (2 * xr.open_zarr(path).energy).rename("mine").to_zarr(path, mode="a")
-    xr.testing.assert_equal(nwp.open_store(path).energy, expected)
+    before = contents(path)
+    xr.testing.assert_equal(nwp.open_store(path).drop_vars("mine"), expected)
     assert passage(path).samples.sum() > 0
-    with pytest.raises(nwp.NwpError, match=r"attributes were overwritten.*campaign create"):
-        Store(path)
-    text = (REPOSITORY / f"tests/data/format-{number}.toml").read_text()
-    with pytest.raises(nwp.NwpError, match="does not give its sample"):
-        make(path, text.replace("seed = ", "seed = 1"))
-    store = make(path, text)
-    assert (store.campaign.setup, store.campaign.grid.samples) == (
-        before.setup,
-        before.grid.samples,
-    )
-    fill(store)
-    assert_true_to_simulate(path, own=["mine"])
+    with pytest.raises(nwp.NwpError, match=r"attributes were overwritten.*another store"):
+        make(path, (REPOSITORY / f"tests/data/format-{number}.toml").read_text())
+    assert contents(path) == before
 
 
 @pytest.mark.parametrize("keeps_attributes", [False, True])
@@ -192,10 +184,34 @@ def test_variables_that_a_user_saves_stay_under_their_labels(folder, keeps_attri
     )
     mine.to_zarr(path, mode="a")
     xr.testing.assert_equal(passage(path), expected)
+    opened_before = xr.open_zarr(path)[list(mine)]
     assert "all is well" in command("campaign", "verify", "--samples", 2).stdout
     fill(make(path, CAMPAIGN.replace("60", "70")))
     assert_true_to_simulate(path, own=list(mine))
     after = xr.open_zarr(path)
     assert after.attrs["seed"] == 7
     xr.testing.assert_equal(after[list(mine)].sel(mine.coords), mine)
-    assert after.double.count() == 120
+    xr.testing.assert_equal(opened_before.compute(), mine)
+    assert [after[name].count() for name in ("double", "count", "is_large")] == [120, 4, 2]
+    fill(make(path, SMALL.replace("[4, 8]", "2")))
+    xr.testing.assert_equal(nwp.open_store(path)[list(mine)].sel(mine.coords), mine)
+
+
+def test_a_sorted_dataset_cannot_put_a_stores_samples_under_other_labels(folder):
+    path = make(folder / "s.zarr", filled=True).path
+    make(path, SMALL.replace("0.4", "0.2"), filled=True)
+    before, ds = contents(path), nwp.open_store(path).load()
+    for saved in (ds, (2 * ds.energy).rename("double")):
+        with pytest.raises(ValueError, match="Mismatched dtypes"):
+            saved.to_zarr(path, mode="a")
+        assert contents(path) == before
+    (2 * ds.energy).rename("double").reindex_like(xr.open_zarr(path)).to_zarr(path, mode="a")
+    xr.testing.assert_equal(nwp.open_store(path).double, 2 * ds.energy)
+
+    # xarray cannot be kept from overwriting the labels with those of a Dataset without `shape`.
+    ds.energy.mean(["L", "L_x", "shape", "sample"]).rename("mean").to_zarr(path, mode="a")
+    with pytest.raises(nwp.NwpError, match="rho has its labels in another order"):
+        nwp.open_store(path)
+    command("campaign", "verify", "--repair", status=1)
+    command("campaign", "verify", "--repair", "--force")
+    assert_true_to_simulate(path, own=["double", "mean"])

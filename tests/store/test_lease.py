@@ -1,9 +1,7 @@
 """Writers take turns, whatever happens to one of them, and whatever errors pass."""
 
 import errno
-import fcntl
 import os
-import shutil
 import subprocess
 import sys
 import threading
@@ -12,15 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-import xarray as xr
 import zarr
 from zarr.core import codec_pipeline
 
 import nwp
-from nwp.store import earlier_releases, lease, network
+from nwp.store import lease, network
 from nwp.store.store import Store
 from nwp.store.zarr_files import open_array
-from tests.helpers import SMALL, assert_true_to_simulate, contents, copy_of_format, done, fill, make
+from tests.helpers import SMALL, assert_true_to_simulate, contents, done, fill, make
 
 
 @pytest.fixture
@@ -130,8 +127,9 @@ def test_zarr_has_no_way_to_write_without_the_lease(folder, short_leases, pipeli
     ("task", "method", "target"),
     [
         ("write", "replace", "energy/c.1.1.0.0.0"),
-        ("extend", "rename", "_nwp/extension"),
-        ("extend", "rename", "s.zarr/energy"),
+        ("extend", "replace", "_nwp/extension.json"),
+        ("extend", "replace", "rho/0"),
+        ("extend", "replace", "energy/zarr.json"),
         ("extend", "replace", "s.zarr/zarr.json"),
     ],
 )
@@ -224,32 +222,3 @@ def test_an_error_that_stays_is_named_by_its_cause(folder, monkeypatch, number, 
     monkeypatch.setattr(Path, "open", fail)
     with pytest.raises(nwp.NwpError, match=cause):
         store.write(ensemble, 0, batch)
-
-
-def test_the_first_write_to_an_old_store_stops_earlier_releases(folder, monkeypatch):
-    path = copy_of_format(2, folder)
-    store = Store(path)
-    before = store.attrs
-    (path / "_nwp/desk-0123").mkdir()
-    monkeypatch.setattr(earlier_releases, "WAIT_SECONDS", 0.1)
-    with (path / "_nwp/lock").open() as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        with pytest.raises(nwp.NwpError, match="earlier release of nwp has held the lock"):
-            write(store, range(2))
-    assert Store(path).attrs == before
-    write(store, range(2))
-    after = xr.open_zarr(path).attrs
-    # A run of release 0.2 looks at the format only when the text of `ensembles` has changed.
-    assert {name for name in before if after[name] != before[name]} == {"nwp_format", "ensembles"}
-    assert [entry.name for entry in (path / "_nwp").iterdir()] == ["zarr.json"]
-    assert_true_to_simulate(path)
-
-
-def test_an_extension_that_an_earlier_release_left_half_done_is_finished(folder):
-    path = copy_of_format(2, folder)
-    (staged := path / "_nwp/staged").mkdir()
-    shutil.copytree(path / "length", staged / "length")
-    for name in ("energy", "zarr.json"):
-        (path / name).rename(staged / name)
-    assert done(path) == 40
-    assert_true_to_simulate(path)

@@ -86,7 +86,7 @@ def test_other_experiments_and_cut_paths(folder, top):
 @pytest.mark.slow
 def test_an_input_that_is_extended_meanwhile(pair, folder):
     merge(pair, folder / "new.zarr", lambda *_: make(pair[1], OTHER.replace("0.4", "0.1")))
-    assert len(Store(folder / "new.zarr").campaign.grid.samples) == 5
+    assert len(Store(folder / "new.zarr").campaign.grid.samples) == 3
     assert done(folder / "new.zarr") == 240
     assert_true_to_simulate(folder / "new.zarr", complete=False)
 
@@ -97,7 +97,9 @@ def test_stores_that_disagree_in_a_sample(pair, folder, name):
     array = writable(store, name)
     array[1, 1, 0, 0, 41] += 1 if name == "n_loops" else 1e-6
     assert not verify(store, 0, quietly).faults()
-    assert_refused(pair, folder, f"a.zarr and .*b.zarr disagree in {name} of sample 41 of rect")
+    assert_refused(
+        pair, folder, f"b.zarr and an earlier input disagree in {name} of sample 41 of rect"
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,10 @@ import pytest
 import xarray as xr
 
 import nwp
-from nwp.analysis.samples import Samples
-from nwp.store import lazy_dataset
 from tests.helpers import SMALL, copy_of_format, edit_attributes, make
 
-# Each of these adds a label before or between those of SMALL, so that its chunks move.
-MOVING = {
+# Each of these adds a label before or between those of SMALL.
+EXTENSIONS = {
     "smaller L": SMALL.replace("[4, 8]", "[2, 6]"),
     "smaller rho": SMALL.replace("0.4", "0.1"),
     "discs and more samples": SMALL.replace("60", "70") + 'shape = ["disc", "rectangle"]\n',
@@ -36,38 +34,31 @@ def path(original, folder):
     return shutil.copytree(original, folder / "s.zarr")
 
 
-@pytest.mark.parametrize("how", MOVING)
+@pytest.mark.parametrize("how", EXTENSIONS)
 def test_samples_keep_their_labels_through_an_extension(path, expected, how):
     opened = [nwp.open_store(path), nwp.open_store("s.zarr", chunked=False)]
+    samples = [name for name in expected if "sample" in expected[name].dims]
     opened.append(pickle.loads(pickle.dumps(opened[0])))
     assert [bool(ds.energy.chunks) for ds in opened] == [True, False, True]
-    make(path, MOVING[how], filled=True)
+    opened += [xr.open_zarr(path), xr.open_zarr(path, chunks=None)]
+    make(path, EXTENSIONS[how], filled=True)
     for ds in opened:
         assert ds.length.sel(L=8, L_x=33).equals(expected.length.sel(L=8, L_x=33))
-        xr.testing.assert_equal(ds.compute(), expected)
-
-
-def test_an_extension_in_the_middle_of_a_read(path, expected, monkeypatch):
-    ds, read_values = nwp.open_store(path, chunked=False), lazy_dataset.decoding
-
-    def extend_first():
-        monkeypatch.undo()
-        make(path, MOVING["smaller rho"], filled=True)
-        return read_values()
-
-    monkeypatch.setattr(lazy_dataset, "decoding", extend_first)
-    assert ds.energy.compute().equals(expected.energy)
-    assert nwp.open_store(path).sizes["rho"] == 2
+        xr.testing.assert_equal(ds.compute()[samples], expected[samples])
+    plain, ordered = xr.open_zarr(path), nwp.open_store(path)
+    assert not all(index.is_monotonic_increasing for index in plain.indexes.values())
+    xr.testing.assert_equal(ordered, plain.sortby(["L", "L_x", "rho", "shape"]))
+    xr.testing.assert_equal(nwp.analysis.end_point(plain), nwp.analysis.end_point(ordered))
 
 
 def test_a_passing_error_of_the_file_system_is_retried(path, expected, monkeypatch):
     ds = nwp.open_store(path, chunked=False)
 
-    def stale_once():
+    def stale_once(*arguments):
         monkeypatch.undo()
         raise OSError(errno.ESTALE, "Stale file handle")
 
-    monkeypatch.setattr(lazy_dataset, "decoding", stale_once)
+    monkeypatch.setattr("zarr.storage._local._get", stale_once)
     assert ds.energy.compute().equals(expected.energy)
 
 
@@ -81,7 +72,7 @@ def test_a_store_that_is_gone_replaced_or_behind(path, original):
     edit_attributes(path, runs=json.dumps([{"samples": 120}]))
     ds = nwp.open_store(path)
     for put_in_its_place, message in [
-        (lambda: shutil.copytree(original, path), "is an older copy"),
+        (lambda: shutil.copytree(original, path), "is another store, or an older copy"),
         (lambda: make(path, SMALL.replace("7", "8"), filled=True), "is another store"),
         (lambda: None, "cannot be found"),
     ]:
@@ -107,40 +98,6 @@ def test_ways_to_name_a_store(path, expected, monkeypatch):
     for wrong, message in [("none.zarr", "does not exist"), (3, "a path or a URL")]:
         with pytest.raises(nwp.NwpError, match=message):
             nwp.open_store(wrong)
-
-
-LAZY = {
-    "whole": lambda path: xr.open_zarr(path),
-    "without Dask": lambda path: xr.open_zarr(path, chunks=None).sel(L=8),
-    "some variables": lambda path: xr.open_zarr(path)[["energy", "end_x"]].drop_encoding(),
-    "masked": lambda path: (ds := xr.open_zarr(path)).where(ds["sample"] < 50).drop_attrs(),
-    "joined": lambda path: xr.concat([xr.open_zarr(path).persist(), xr.open_zarr(path)], "seed"),
-}
-
-
-def test_the_analyses_notice_a_stale_dataset_from_xarray(path):
-    lazy = [open_it(path) for open_it in LAZY.values()]
-    safe = [xr.open_zarr(path).load(), xr.open_zarr(path).persist(), nwp.open_store(path)]
-    under_way = Samples.of(lazy[0])
-    before = nwp.analysis.end_point(lazy[0])
-    make(path, SMALL.replace("60", "70"))  # More samples move nothing.
-    xr.testing.assert_equal(nwp.analysis.end_point(lazy[0]), before)
-    make(path, MOVING["smaller rho"], filled=True)
-    for ds in (*lazy, under_way):
-        with pytest.raises(nwp.NwpError, match=r"stale: .*s\.zarr was extended.*open_store"):
-            nwp.analysis.analyze(ds)
-    for ds in safe:
-        xr.testing.assert_equal(nwp.analysis.end_point(ds), before)
-
-
-def test_the_analyses_notice_a_store_that_was_replaced(path):
-    ds = xr.open_zarr(path)
-    shutil.rmtree(path)
-    with pytest.raises(nwp.NwpError, match="moved or deleted"):
-        nwp.analysis.end_point(ds)
-    make(path, SMALL.replace("0.4", "0.5"), filled=True)
-    with pytest.raises(nwp.NwpError, match="was replaced"):
-        nwp.analysis.end_point(ds)
 
 
 def test_each_ensemble_without_its_padding(path):

@@ -1,23 +1,24 @@
+import errno
 import json
+import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import nwp
-from nwp.campaign import file
 from nwp.sim.experiments import EXPERIMENTS
-from nwp.store.attributes import was_renumbered
-from nwp.store.create import create
+from nwp.store.lease import Lease
 from nwp.store.store import Store
 from tests.helpers import (
     SMALL,
     assert_true_to_simulate,
     command,
     copy_of_format,
-    customised,
     done,
     edit_attributes,
     fill,
@@ -68,10 +69,12 @@ def test_extension_keeps_every_sample_and_drops_nothing(folder):
     make(path, filled=True)
     (path / "notes.txt").write_text("mine")
     before = xr.open_zarr(path).load().drop_vars(["planned", "phi"])
+    chunks = {file: (file.stat().st_ino, file.read_bytes()) for file in path.glob("*/c.*")}
     store = make(path, LARGER)
     after = xr.open_zarr(path)
     xr.testing.assert_equal(after.sel(before.coords)[list(before)], before)
-    assert all(index.is_monotonic_increasing for index in after.indexes.values())
+    assert (after.L.values.tolist(), after.rho.values.tolist()) == ([4, 8, 6, 10], [0.4, 0.1])
+    assert {file: (file.stat().st_ino, file.read_bytes()) for file in chunks} == chunks != {}
     assert (done(path), len(store.campaign.grid.samples)) == (120, 19)
     assert (path / "notes.txt").read_text() == "mine"
     fill(store)
@@ -85,17 +88,6 @@ def test_a_writer_from_before_an_extension_finds_its_place(folder):
     stale.write(ensemble, 5, stale.campaign.setup.prepare(ensemble).batch(range(5, 9)))
     assert done(folder / "s.zarr") == 4
     assert_true_to_simulate(folder / "s.zarr", complete=False)
-
-
-def test_a_reader_starts_again_after_an_extension(folder):
-    store, seen = make(folder / "s.zarr", filled=True), []
-
-    def reader():
-        seen.append(len(store.campaign.grid.samples))
-        make(folder / "s.zarr", LARGER)
-
-    store.read(reader)
-    assert seen == [2, 19]
 
 
 @pytest.mark.parametrize(
@@ -129,25 +121,12 @@ def test_a_newer_format_is_refused(folder):
         Store(folder / "s.zarr")
 
 
-@pytest.mark.parametrize(("number", "held", "grown"), [(1, 48, 368), (2, 40, 376), (3, 40, 376)])
-def test_each_format_opens_verifies_and_grows(folder, number, held, grown):
-    path = copy_of_format(number, folder)
-    assert done(path) == held
-    assert "all is well" in command("campaign", "verify", "--samples", held).stdout
-    assert Store(path).attrs["nwp_format"] == number
-    store = make(path, LARGER.replace("70", "20"))
-    assert (done(path), store.attrs["nwp_format"]) == (held, 3)
-    fill(store)
-    assert done(path) == grown
-    assert "all is well" in command("campaign", "verify", "--samples", 21).stdout
-
-
 def test_a_new_shape_raises_the_format_and_keeps_the_variables(folder):
     path = copy_of_format(1, folder)
     before = xr.open_zarr(path).load().drop_vars(["planned", "phi"])
     fill(make(path, SMALL + 'shape = ["box", "band"]'))
     after = xr.open_zarr(path)
-    assert after.attrs["nwp_format"] == 3
+    assert after.attrs["nwp_format"] == 5
     assert set(json.loads(after.attrs["sample_variables"])) == set(before)
     xr.testing.assert_equal(
         after.sel(L=8, L_x=33, shape="rectangle").energy.dropna("sample", how="all"),
@@ -189,47 +168,62 @@ def test_replay_gives_the_stored_sample(folder):
         nwp.replay("s.zarr", L=8, rho=0.4, seed=1)
 
 
-KILL_AT_RENAME = """import os, signal, sys
-def kill(event, arguments):
-    if event == "os.rename" and os.fspath(arguments[{end}]).endswith({path!r}):
-        os.kill(os.getpid(), signal.SIGKILL)
-sys.addaudithook(kill)
-"""
+no_lease = shutil.ignore_patterns("lease")
 
 
-@pytest.mark.parametrize(
-    ("way", "moved", "ensembles"),
-    [
-        ("to", "_nwp/extension", 2),
-        ("from", "s.zarr/zarr.json", 19),
-        ("to", "s.zarr/energy", 19),
-        ("to", "s.zarr/zarr.json", 19),
-        ("from", "_nwp/extension", 19),
-    ],
-)
-def test_a_kill_during_extension_loses_nothing(folder, way, moved, ensembles):
-    path = make(folder / "s.zarr", filled=True).path
-    (folder / "s.toml").write_text(LARGER)
-    env = customised(folder / "site", KILL_AT_RENAME.format(end=int(way == "to"), path=moved))
-    command("campaign", "create", "s.toml", status=-9, env=env)
-    assert done(path) == 120
-    assert len(Store(path).campaign.grid.samples) == ensembles
-    assert_true_to_simulate(path, complete=False)
+@pytest.mark.parametrize("number", [1, 5])
+def test_an_extension_that_stops_at_any_change_loses_nothing(folder, monkeypatch, number):
+    """Each file is replaced in one step, so these are all the states that a kill can leave."""
+    original = (
+        copy_of_format(1, folder) if number == 1 else make(folder / "a.zarr", filled=True).path
+    )
+    before, write = xr.open_zarr(original).load().drop_vars(["planned", "phi"]), Lease.write
+    states, path = [], shutil.copytree(original, folder / "s.zarr")
+
+    def copy_and_write(*arguments, **options):
+        states.append(shutil.copytree(path, folder / f"{len(states)}.zarr", ignore=no_lease))
+        write(*arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Lease, "write", copy_and_write)
+        make(path, SMALL.replace("0.4", "0.1").replace("[4, 8]", "6") + 'shape = "wired"')
+    assert len(states) > 20
+    for step, state in enumerate(states):
+        found = xr.open_zarr(state, chunks=None).sel(before.coords)
+        xr.testing.assert_equal(found[["energy", "length"]], before[["energy", "length"]])
+        if step % 5 == 0 or step > len(states) - 3:
+            make(state, SMALL.replace("0.4", "0.05").replace("[4, 8]", "4"), filled=True)
+            xr.testing.assert_equal(xr.open_zarr(state), xr.open_zarr(state, consolidated=False))
+            assert_true_to_simulate(state)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "moves"),
-    [("60", "70", False), ("[4, 8]", "10", False), ("[4, 8]", "6", True), ("0.4", "0.1", True)],
-)
-def test_an_extension_says_if_it_moves_samples(folder, old, new, moves):
-    path, said = make(folder / "s.zarr", filled=True).path, []
-    opened = xr.open_zarr(path)
-    energy = opened.energy.compute()
-    (folder / "s.toml").write_text(SMALL.replace(old, new))
-    store, _ = create(file.read(folder / "s.toml"), path, said.append)
-    assert was_renumbered(opened.attrs, store.attrs) == moves
-    assert ["moves the samples" in message for message in said] == [True] * moves
-    assert opened.energy.equals(energy) != moves
+def test_every_chunk_reaches_the_disk_before_the_energy_marks_it_as_stored(folder, monkeypatch):
+    store, events, replace = make(folder / "s.zarr", SMALL.replace("[4, 8]", "4")), [], Path.replace
+
+    def note_and_replace(source, target):
+        events.append(("rename", source.stat().st_ino, target))
+        replace(source, target)
+
+    monkeypatch.setattr(os, "fsync", lambda file: events.append(("flush", os.fstat(file).st_ino)))
+    monkeypatch.setattr(Path, "replace", note_and_replace)
+    fill(store)
+    renames = [(i, *event[1:]) for i, event in enumerate(events) if event[0] == "rename"]
+    assert {target for *_, target in renames} == set(store.path.glob("*/c.*"))
+    assert renames[-1][2].parent.name == "energy"
+    for i, inode, target in renames:
+        assert events[i - 1] == ("flush", inode)
+        assert events[i + 1] == ("flush", target.parent.stat().st_ino)
+
+
+def test_a_store_takes_the_place_of_an_empty_folder_without_a_rename_onto_it(folder, monkeypatch):
+    def as_on_beegfs(source, target, rename=Path.rename):
+        if target.is_dir():
+            raise OSError(errno.EBUSY if target.suffix else errno.ENOTEMPTY, "")
+        rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", as_on_beegfs)
+    (folder / "s.zarr").mkdir()
+    assert done(make(folder / "s.zarr", filled=True).path) == 120
 
 
 def test_a_new_store_takes_few_inodes(folder):

@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 import shutil
+import tarfile
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -87,6 +88,10 @@ def test_open_store_reads_every_form_and_protocol(s3, url, local, folder):
     expected = nwp.open_store(local).compute()
     shutil.make_archive("s", "zip", local)
     expected.to_netcdf("s.nc")
+    shutil.copy("s.nc", local.parent)
+    with tarfile.open("s.tar", "w") as archive:
+        for entry in local.iterdir():
+            archive.add(entry, entry.name)
     s3.put(["s.zip", "s.nc"], "bucket/")
     sent_to_a_worker = pickle.loads(pickle.dumps(nwp.open_store(url)))
     xr.testing.assert_equal(sent_to_a_worker.compute(), expected)
@@ -99,6 +104,8 @@ def test_open_store_reads_every_form_and_protocol(s3, url, local, folder):
             f"simplecache::{url}",
             f"zip::file://{folder}/s.zip",
             f"http://127.0.0.1:{web.server_port}/s.zarr",
+            f"http://127.0.0.1:{web.server_port}/s.nc?download=1",
+            f"tar://::file://{folder}/s.tar",
         ):
             assert nwp.open_store(address).length.compute().equals(expected.length), address
         web.shutdown()
@@ -155,8 +162,32 @@ def test_a_failed_upload_leaves_nothing(s3, local, monkeypatch):
     monkeypatch.setattr(type(s3), "_put_file", failing_at_the_top)
     with pytest.raises(nwp.NwpError, match="The connection broke"):
         Url("s3://bucket/cut.zarr").upload(local)
-    assert len(arrived) == sum(file.is_file() for file in local.rglob("*")) - 1
+    assert len(arrived) == sum(file.is_file() for file in local.rglob("*")) - 2
     assert not s3.find("bucket/cut.zarr")
+
+    # Brackets are no pattern, and the root of a bucket is not the bucket.
+    async def failing(self, source, target, **options):
+        raise OSError("The connection broke")
+
+    monkeypatch.setattr(type(s3), "_put_file", failing)
+    s3.mkdir("empty")
+    s3.pipe(
+        others := {"bucket/scan1.zarr/zarr.json": b"1", "bucket/scan2.zarr/_nwp/zarr.json": b"2"}
+    )
+    for address in ("s3://bucket/scan[12].zarr", "s3://empty"):
+        with pytest.raises(nwp.NwpError, match="The connection broke"):
+            Url(address).upload(local)
+    assert {key: s3.cat_file(key) for key in s3.find("bucket") if "scan" in key} == others
+    assert s3.ls("empty") == []
+
+
+@pytest.mark.parametrize("address", ["s3://bucket/both[1].zarr", "memory://both.zarr"])
+def test_of_two_uploads_that_both_found_the_place_vacant_one_fails(s3, local, folder, address):
+    other = make(folder / "b.zarr", SMALL.replace("0.4", "0.2"), filled=True).path
+    Url(address).upload(local)
+    with pytest.raises(nwp.NwpError, match="Another merge"):
+        Url(address).upload(other)
+    xr.testing.assert_equal(nwp.open_store(address).energy, nwp.open_store(local).energy)
 
 
 @pytest.mark.parametrize(

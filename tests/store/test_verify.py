@@ -2,7 +2,6 @@ import shutil
 
 import pytest
 import xarray as xr
-import zarr
 
 import nwp
 from nwp.cli.read_stores import read_stores
@@ -54,7 +53,7 @@ E8 = "of rectangle L=8 L_x=33 rho=0.4"
             f"left {E8}, samples 0 to 59: is missing",
             60,
         ),
-        (lambda s: flip(s.path / "phi/c.0.0.0"), "phi: cannot be read", 120),
+        (lambda s: flip(s.path / "phi/0.0.0"), "phi: cannot be read", 120),
         (lambda s: (s.path / "length/zarr.json").unlink(), "length: cannot be read", 120),
         (falsify, f"n_loops {E8}, sample 7: differs from its replay", 119),
         (bend, f"path {E8}, sample 9: disagrees", 119),
@@ -102,17 +101,10 @@ def test_counting_and_writing_report_a_damaged_chunk(folder):
         store.write(ensemble, 0, batch)
 
 
-def test_a_readers_own_mistake_is_not_blamed_on_the_store(folder):
-    """The error is raised inside Zarr, but it has nothing to do with the store's files."""
-    store = make(folder / "s.zarr")
-    with pytest.raises(IndexError):
-        store.read(lambda: zarr.zeros(3)[7])
-
-
 @pytest.mark.parametrize("name", ["path", "length", "end_x", "L"])
 def test_a_missing_chunk_gets_a_message(folder, name):
     path = make(folder / "s.zarr", filled=True).path
-    max(file for file in path.glob(f"{name}/c.*")).unlink()
+    max(path.glob(f"{name}/[c0]*")).unlink()
     assert "nwp campaign verify" in command("analyze", status=1).stderr
 
 
@@ -143,7 +135,7 @@ def test_a_repair_of_most_of_a_store_needs_the_users_word(folder, spoil, reason)
 
 def test_a_damaged_layout_is_neither_run_nor_extended(folder):
     path = make(folder / "s.zarr").path
-    flip(path / "L/c.0")
+    flip(path / "L/0")
     before = contents(path)
     (folder / "s.toml").write_text(SMALL.replace("60", "70"))
     for words in (["run"], ["create", "s.toml"]):

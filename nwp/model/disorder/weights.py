@@ -143,6 +143,13 @@ class Weights:
         cost[self._weightless] = 0
         return DrawnWeights(self._bonds, self._all_bonds, values, self._weightless), cost
 
+    def probe(self, seed: int) -> Floats:
+        """Return what the user's function gives for all bonds, with a generator of this seed."""
+        bonds = self._positions.view()
+        bonds.setflags(write=False)
+        convert = partial(checked_weights, bonds=len(bonds))
+        return self._calls.probe((bonds, self._ensemble.rho), convert, seed)
+
     def present(self, sample: int) -> Mask | None:
         """Return which bonds remain after dilution, or None if there is no dilution.
 

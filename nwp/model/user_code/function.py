@@ -1,76 +1,80 @@
 """Calling a user's function, with errors that name the function and the sample."""
 
+import functools
+import inspect
+import operator
 import pickle
 import random
+import textwrap
 import threading
 import traceback
+import uuid
 import warnings
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from nwp.checks import suggestion
 from nwp.errors import InputError
-from nwp.model.user_code import identity, shipping
+from nwp.model.user_code import loading, shipping
 
 T = TypeVar("T")
 
 # A function is called a second time for one sample in this many, to see that it repeats itself.
 REPEAT_INTERVAL = 64
-# Threads take turns at users' functions, which may keep a buffer or seed a global generator.
-_ONE_AT_A_TIME = threading.RLock()
+# Threads take turns at users' functions, which may keep a buffer or seed a global generator. Each
+# call of `simulate` sets a lock of its own, because a user's function may itself call `simulate`.
+TURNS = ContextVar("turns", default=threading.RLock())  # noqa: B039
+# Workers that are threads of the driver find its functions here, by their tokens.
+_sent: "weakref.WeakValueDictionary[str, UserFunction]" = weakref.WeakValueDictionary()
 
 
 class UserCodeError(InputError):
     """A user's function has failed, or has returned something that cannot be used."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class UserFunction:
     """A user's function, or only a store's record of one, in which case `function` is None.
 
-    Two are equal if their fingerprints are (see `identity.py`).
+    `text` is for people to read. What tells two functions apart is their results: see
+    `nwp.sim.probes`.
     """
 
-    name: str = field(compare=False)
-    text: str = field(compare=False, repr=False)
-    fingerprint: str
-    numpy_version: str = field(compare=False)
-    function: Callable[..., object] | None = field(default=None, compare=False, repr=False)
+    name: str
+    text: str = field(repr=False)
+    numpy_version: str
+    function: Callable[..., object] | None = field(default=None, repr=False)
+    origin: loading.Origin | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, role: str, function: object, name: str = "", text: str = "") -> "UserFunction":
+    def of(
+        cls, role: str, function: object, origin: loading.Origin | None = None
+    ) -> "UserFunction":
         """Wrap the function that a user has given as the argument `role`."""
         if isinstance(function, UserFunction):
             return function
         if not callable(function):
             raise InputError(f"{role} must be a function, not {type(function).__name__}.")
-        fingerprint, found_text = identity.describe(function)
-        name = name or identity.name_of(function)
-        return cls(name, text or found_text, fingerprint, np.__version__, function)
+        inner = function.func if isinstance(function, functools.partial) else function
+        name = role if origin else str(getattr(inner, "__name__", type(inner).__name__))
+        return cls(name, _text_of(inner), np.__version__, function, origin)
 
     def record(self, role: str) -> dict[str, str]:
         """Return what a store keeps about the function. `from_record` reads that back."""
-        return {
-            role: self.name,
-            f"{role}_code": self.text,
-            f"{role}_fingerprint": self.fingerprint,
-            "numpy_version": self.numpy_version,
-        }
+        return {role: self.name, f"{role}_code": self.text, "numpy_version": self.numpy_version}
 
     @classmethod
     def from_record(cls, role: str, record: Mapping[str, object]) -> "UserFunction":
-        keys = (role, f"{role}_code", f"{role}_fingerprint", "numpy_version")
-        name, text, fingerprint, numpy_version = (str(record.get(key, "")) for key in keys)
-        return cls(name, text, fingerprint, numpy_version)
-
-    def is_unchanged_from(self, recorded: "UserFunction") -> bool:
-        """Return whether both the code and NumPy's version are those of a store's record."""
-        return self == recorded and self.numpy_version == recorded.numpy_version
+        keys = (role, f"{role}_code", "numpy_version")
+        name, text, numpy_version = (str(record.get(key, "")) for key in keys)
+        return cls(name, text, numpy_version)
 
     def call(self, where: str, convert: Callable[[Any], T], *arguments: object) -> T:
         """Return `convert(function(*arguments))`. `where` names the sample in errors.
@@ -78,7 +82,7 @@ class UserFunction:
         `convert` must copy what it keeps, and raise `InputError` to say what is wrong with it.
         """
         assert self.function is not None, "a store's record of a function cannot be called"
-        with _ONE_AT_A_TIME:
+        with TURNS.get():
             try:
                 result = self.function(*arguments)
             except MemoryError:
@@ -99,36 +103,88 @@ class UserFunction:
         except InputError as error:
             raise self.error(where, str(error)) from None
 
-    @cached_property
-    def packed(self) -> bytes:
-        """The function as bytes, from which a worker can rebuild it without the user's files."""
-        try:
-            return shipping.pack(self.function)
-        except Exception as error:  # An object that refuses to be pickled may raise anything.
-            raise InputError(
-                f"The function {self.name} cannot be sent to the workers ({error}). Make such an "
-                "object inside the function, and not beside it."
-            ) from None
+    @functools.cached_property
+    def packed(self) -> bytes | None:
+        """The function as bytes, or None if it cannot be sent to another process."""
+        return shipping.pack(self.function, self.origin)
+
+    @functools.cached_property
+    def _token(self) -> str:
+        _sent[token := uuid.uuid4().hex] = self
+        return token
 
     def __reduce__(self) -> tuple[Any, ...]:
-        record = (self.name, self.text, self.fingerprint, self.numpy_version)
-        return _unpacked, (record, None if self.function is None else self.packed)
+        record, folder = (
+            (self.name, self.text, self.numpy_version),
+            self.origin and self.origin.folder,
+        )
+        return _received, (self._token, record, self.packed, folder)
 
-    def __str__(self) -> str:
-        return f"{self.name} (fingerprint {self.fingerprint[:8]})"
 
-
-def _unpacked(record: tuple[str, str, str, str], packed: bytes | None) -> UserFunction:
+@functools.lru_cache(maxsize=64)
+def _received(
+    token: str, record: tuple[str, str, str], packed: bytes | None, folder: Path | None
+) -> UserFunction:
+    """Rebuild a function on a worker. What it caches or compiles then lasts for the whole run."""
+    if packed is None:
+        return _sent[token]
     try:
-        return UserFunction(*record, None if packed is None else shipping.unpack(packed))
+        if folder:
+            loading.keep_importable(folder)
+        return UserFunction(*record, pickle.loads(packed))
     except Exception as error:  # Unpacking imports the libraries that the function uses.
         raise UserCodeError(f"the function {record[0]} cannot be loaded there ({error})") from None
+
+
+def _text_of(function: object) -> str:
+    """Return the definition of a function, and no other part of the user's files."""
+    try:
+        inner = inspect.unwrap(function)  # type: ignore[arg-type]
+        inner = inner if inspect.isroutine(inner) else type(inner).__call__
+        # Python gives the whole statement round a lambda.
+        return "" if inner.__name__ == "<lambda>" else textwrap.dedent(inspect.getsource(inner))
+    except (OSError, TypeError, SyntaxError):
+        return ""
+
+
+class FunctionLoader:
+    """Loads the functions of one campaign file, which lies in `folder`. Each file is run once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder.absolute()
+        self._import = functools.cache(functools.partial(loading.import_afresh, self._folder))
+
+    def load(self, key: str, reference: object) -> UserFunction:
+        """Return the function that the file gives as `key = reference`."""
+        place, _, name = str(reference).strip().rpartition(":")
+        if not (isinstance(reference, str) and place and name):
+            raise InputError(
+                f'{key} must name a file or a module, and a function in it, like "mine.py:{key}", '
+                f"not {reference!r}."
+            )
+        if (
+            place.endswith(".py")
+            and not (file := self._folder / Path(place).expanduser()).is_file()
+        ):
+            raise InputError(f"{key} names {file}, which does not exist.")
+        try:
+            module, texts = self._import(place)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{place} cannot be loaded: {describe_exception(error)}") from error
+        try:
+            function = operator.attrgetter(name)(module)
+        except AttributeError:
+            known = [n for n, item in vars(module).items() if callable(item)]
+            hint = f" {suggestion(name, known)}" if known else ""
+            raise InputError(f"{place} has no function {name!r}.{hint}") from None
+        origin = loading.Origin(self._folder, place, name, texts)
+        return UserFunction.of(reference, function, origin)
 
 
 def describe_exception(error: BaseException) -> str:
     """Describe an exception from a user's code, with the last line of theirs that it passed."""
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if identity.is_users_file(frame.filename)]
+    theirs = [frame for frame in frames if loading.is_users_file(frame.filename)]
     place = ""
     if theirs:
         last, file = theirs[-1], Path(theirs[-1].filename).name
@@ -186,6 +242,15 @@ class RandomCalls:
             )
         self._is_first = False
         return result
+
+    def probe(self, arguments: tuple[object, ...], convert: Callable[[Any], T], seed: int) -> T:
+        """Call the function with a generator that belongs to no sample.
+
+        The result is compared with a store's record, which spares the next sample its second call.
+        """
+        self._is_first = False
+        rng = np.random.Generator(np.random.PCG64(seed))
+        return self._function.call("a probe", convert, *arguments, rng)
 
     def _generator(self, key: tuple[int, ...]) -> np.random.Generator:
         seeds = np.random.SeedSequence(self._entropy, spawn_key=key)

@@ -1,29 +1,55 @@
-"""Packing a user's function for workers that do not have the user's files.
+"""Packing a user's function for workers, in a form that `pickle.loads` turns back into it.
 
-Pickle normally sends only the name of a function, and the worker imports it. cloudpickle can send
-the function itself, with the values and functions that it uses. That is done here for all of the
-user's own code. Installed libraries are still sent by name, and a worker must have them.
+If cloudpickle can, the function travels with all the values and the user's code that it refers to,
+so that a worker needs no file of the user's. Otherwise the worker imports it. Installed libraries
+are always sent by name, and a worker must have them.
 """
 
 import functools
 import io
+import operator
 import pickle
-import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import cloudpickle
+from numpy.lib.npyio import NpzFile
 
-from nwp.model.user_code.identity import is_users_file, is_users_module
+from nwp.model.user_code.loading import Origin, import_afresh, is_users_file, users_modules
 
 _REGISTRY_LOCK = threading.Lock()  # cloudpickle has one list of modules for the whole process.
 
 
+class CallOnUnpickling:
+    """An object whose unpickling calls `function(*arguments)` and gives the result."""
+
+    def __init__(self, function: Callable[..., object], *arguments: object) -> None:
+        self._parts = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._parts
+
+
+def pack(function: object, origin: Origin | None) -> bytes | None:
+    """Return the function as bytes, or None if there is no way to send it to another process."""
+    to_import = CallOnUnpickling(_imported, origin) if origin else function
+    for way in (lambda: _by_value(function), lambda: cloudpickle.dumps(to_import)):
+        with suppress(Exception):  # An object that refuses to be pickled may raise anything.
+            pickle.loads(packed := way())
+            return packed
+    return None
+
+
 class _Pickler(cloudpickle.Pickler):
-    """Also sends a function with a `functools.cache`, which cloudpickle would send by name."""
+    """Also sends a function with a `functools.cache`, and the arrays of an open .npz file."""
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, NpzFile):
+            return dict, (dict(value),)
         if isinstance(value, functools._lru_cache_wrapper):
             cached: Any = value.__wrapped__
             if hasattr(cached, "__code__") and is_users_file(cached.__code__.co_filename):
@@ -35,37 +61,29 @@ def _with_cache(function: Callable[..., object], parameters: dict[str, Any]) -> 
     return functools.lru_cache(**parameters)(function)
 
 
-def pack(function: object) -> bytes:
-    """Return the bytes from which `unpack` rebuilds the function in another process."""
+def _by_value(function: object) -> bytes:
     with _REGISTRY_LOCK:
-        registered = cloudpickle.list_registry_pickle_by_value()
-        modules = [
-            module
-            for name, module in list(sys.modules.items())
-            if is_users_module(module) and module.__name__ == name and name not in registered
-        ]
+        known = cloudpickle.list_registry_pickle_by_value()
+        modules = [m for name, m in users_modules().items() if m.__name__ == name not in known]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return _pickled(function)
-        except (pickle.PicklingError, TypeError, RecursionError):
-            pass  # A module holds something like an open file. The workers may import it.
+            _Pickler(stream := io.BytesIO()).dump(function)
+            return stream.getvalue()
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
-        return _pickled(function)
 
 
-def _pickled(function: object) -> bytes:
-    stream = io.BytesIO()
-    _Pickler(stream).dump(function)
-    return stream.getvalue()
-
-
-@functools.lru_cache(maxsize=64)
-def unpack(packed: bytes) -> Callable[..., object]:
-    """Rebuild a function that a run's driver has packed.
-
-    The result is kept, so that what the function caches or compiles lasts from job to job.
-    """
-    return pickle.loads(packed)
+def _imported(origin: Origin) -> object:
+    """Import a function on a worker: from the user's files if they are there, or from copies."""
+    files = {Path(name): text for name, text in origin.texts.items()}
+    with TemporaryDirectory(prefix="nwp-") as scratch:
+        folder = origin.folder
+        if not all(file.is_file() for file in files):
+            folder = Path(scratch, *folder.parts[1:])
+            folder.mkdir(parents=True, exist_ok=True)
+            for file, text in files.items():
+                (copy := Path(scratch, *file.parts[1:])).parent.mkdir(parents=True, exist_ok=True)
+                copy.write_bytes(text)
+        return operator.attrgetter(origin.name)(import_afresh(folder, origin.place)[0])

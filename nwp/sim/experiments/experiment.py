@@ -9,6 +9,7 @@ import numpy as np
 
 from nwp.arrays import Floats, Indices, Mask
 from nwp.model.disorder.disorder import Disorder
+from nwp.model.disorder.weights import Weights
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.lattices.patch import Patch
@@ -46,6 +47,7 @@ class Experiment(ABC):
     caption: ClassVar[str] = ""
     # This is the measured peak memory, as a multiple of that of a plain ground state.
     relative_memory: ClassVar[float] = 1.0
+    _weights: Weights
 
     def __init__(self, seed: int, disorder: Disorder, ensemble: Ensemble, certified: bool) -> None:
         """If `certified`, a solution that is not proved optimal raises `CertificateError`."""
@@ -86,6 +88,10 @@ class Experiment(ABC):
     def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
         """Return the results of `measure` and `in_full`. Override this to solve only once."""
         return self.measure(sample), self.in_full(sample)
+
+    def probe(self, seed: int) -> Floats:
+        """Return the numbers that a user's model draws for this ensemble, without solving."""
+        return self._weights.probe(seed)
 
     def _observe(self, sample: int) -> SampleValues:
         """Return the values of a sample's variables, with those of the user's observables."""

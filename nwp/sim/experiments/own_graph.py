@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from nwp.arrays import Indices
+from nwp.arrays import Floats, Indices
 from nwp.model.disorder.disorder import Disorder
 from nwp.model.disorder.weights import OWN_STREAM, entropy_of
 from nwp.model.ensemble import Ensemble
-from nwp.model.user_code.function import RandomCalls
+from nwp.model.user_code.function import RandomCalls, real_numbers
 from nwp.model.variables import LOOP_BINS, SampleValues, Variable, Variables
 from nwp.sim.experiments.experiment import Experiment
 from nwp.sim.experiments.ground_state import PlainGroundState
@@ -68,6 +68,10 @@ class OwnGraphs(Experiment):
     def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
         solved = self._solve(sample)
         return self._values(*solved), self._sample(sample, *solved)
+
+    def probe(self, seed: int) -> Floats:
+        drawn = self._calls.probe((self.ensemble.L, self.ensemble.rho), _DrawnGraph.of, seed)
+        return np.concatenate([[len(drawn.numbers)], *drawn.ends.T, real_numbers(drawn.weights)])
 
     def _solve(self, sample: int) -> tuple[_DrawnGraph, GroundState]:
         where, arguments = self.ensemble.name_of(sample), (self.ensemble.L, self.ensemble.rho)

@@ -1,9 +1,5 @@
 """The Python interface to the blossom search, which owns its memory and reports its errors."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
 import numpy as np
 
 from nwp._numba import kernel
@@ -13,28 +9,6 @@ from nwp.sim.matching import search, state
 from nwp.sim.matching.certificate import Certificate
 from nwp.sim.matching.state import LONG_LIST, NONE, RANGE, State, at, has_long_list, long_list_range
 from nwp.sim.matching.unfold import unfold
-
-_in_original_order = ContextVar("in_original_order", default=False)
-
-
-@contextmanager
-def original_order() -> Iterator[None]:
-    """Make solvers that this thread builds inside the block break ties as the first release did.
-
-    They keep that order of the search (see `search`) after the block, and in any thread. It is as
-    exact as the usual order, but several times slower if most weights are nearly equal. If a stored
-    sample differs from a fresh solve, but such a solver reproduces it, it is another exact optimum.
-    """
-    token = _in_original_order.set(True)
-    try:
-        yield
-    finally:
-        _in_original_order.reset(token)
-
-
-def in_original_order() -> bool:
-    """Return whether a solver that is built now must keep the order of `original_order`."""
-    return _in_original_order.get()
 
 
 class NoMatching(NwpError):
@@ -67,7 +41,7 @@ class Matcher:
         negative.
         """
         self._block = search.LARGE_BLOCK if scattered else search.SMALL_BLOCK
-        self._greedy, self._forests = greedy, not in_original_order()
+        self._greedy = greedy
         self._state = state.allocate(vertices, queue=vertices)
         self.rewire(tail, pair, joined)
 
@@ -85,7 +59,7 @@ class Matcher:
         The first `settled` vertices keep their state from the last solution (a warm start). The
         edges among them must be unchanged, and none may have been joined to a later vertex then.
         """
-        s, options = self._state, (self._block, self._greedy, self._forests)
+        s, options = self._state, (self._block, self._greedy)
         outcome = state.OUT_OF_RANGE
         if _set_costs(s, self._tail, cost):
             outcome = search.solve(s, settled, *options)

@@ -96,8 +96,7 @@ Ties
 ----
 
 The order of the steps decides between exactly equal optima, and depends on nothing but the graph
-and its weights. Stores hold samples from two orders, so neither may change: the usual one, and the
-*original* one, which ignores floods and never grows a forest. `matcher.original_order` selects it.
+and its weights. Stored samples are replayed, so that order must not change.
 """
 
 from nwp._numba import inline, kernel, prefetch
@@ -268,12 +267,11 @@ def _prefetch_block(s: State, begin: int, end: int) -> None:
 
 
 @kernel
-def solve(s: State, settled: int, block: int, greedy: bool, forests: bool) -> int:
+def solve(s: State, settled: int, block: int, greedy: bool) -> int:
     """Match every top-level node. Return `SOLVED`, or the status that says why that failed.
 
-    Floods are ignored unless `forests` is set. `Matcher` describes the other arguments. While this
-    runs, `roots[:kept]` are the vertices that are still free after a search, and
-    `roots[taken:count]` are those that have not been tried yet.
+    `Matcher` describes the arguments. While this runs, `roots[:kept]` are the vertices that are
+    still free after a search, and `roots[taken:count]` are those that have not been tried yet.
     """
     c, n = s.counters[0], len(s.vertex)
     c.status = SOLVED
@@ -293,7 +291,7 @@ def solve(s: State, settled: int, block: int, greedy: bool, forests: bool) -> in
             # budget. After `resume`, however, they are the path's distant ends, and two trees that
             # grow in turns cover much less of the lattice than a single tree would.
             last_two = done >= n and kept <= 2 and not settled
-            flooded = forests and _is_flooded(s, begin, kept, budget, min(span, n))
+            flooded = _is_flooded(s, begin, kept, budget, min(span, n))
             if span >= n or not flooded:  # a flood waits until the level spans the whole graph
                 limit = NEVER if last_two or flooded else budget
                 kept = _search_from(s, begin, kept, limit, flooded)
