@@ -93,7 +93,7 @@ def test_every_imported_library_is_declared():
 
 
 def test_solving_and_analysing_need_no_module_that_windows_lacks():
-    code = """import importlib, sys, numba, psutil, subprocess
+    code = """import importlib, sys, distributed, locket, numba, psutil, subprocess
 sys.modules.update(fcntl=None, resource=None)
 for name in sys.argv[1:]:
     importlib.import_module(name)

@@ -15,7 +15,7 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from distributed import Client, Future, KilledWorker, as_completed
@@ -81,12 +81,22 @@ class Dispatcher:
         name = self._workers.get(address, {}).get("name", address)
         return f"Worker {address}" if name == address else f"Worker {name} ({address})"
 
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # A client that is losing its scheduler can raise anything.
+            if self._client.status == "running" and not isinstance(error, OSError):
+                raise
+            raise NwpError("The connection to the Dask scheduler was lost. Restart it.") from None
+
     def submit(self, job: task.Job, seconds_per_sample: float) -> None:
         allowed = self._usable if self._usable != self._workers.keys() else None
         ours = task.versions()
         names = {"gate": _GATE, "arguments": (ours["python"], ours["nwp"], pickle.dumps(job))}
         call, key = "exec(gate, globals()) or run_if_fit(*arguments)", f"nwp-{uuid.uuid4().hex}"
-        future = self._client.submit(eval, call, names, key=key, workers=allowed and list(allowed))
+        with self._connected():
+            future = self._client.submit(eval, call, names, key=key, workers=allowed)
         patience = job.seconds + STUCK_SAMPLES * seconds_per_sample + STUCK_SECONDS
         self._jobs[future] = _Submitted(job, patience, allowed)
         self._finished.add(future)
@@ -114,7 +124,7 @@ class Dispatcher:
 
     def poll(self) -> None:
         """Ask the scheduler about the workers, and withdraw the jobs of those that cannot work."""
-        try:
+        with self._connected():
             workers = self._client.scheduler_info(n_workers=-1)["workers"]
             tasks = {address: set(keys) for address, keys in self._client.processing().items()}
             if not (self._has_returned or self._is_compiling):
@@ -122,10 +132,6 @@ class Dispatcher:
                 self._is_compiling = self._run in dict(events).values()
                 if self._is_compiling:
                     self._say(terminal.COMPILING)
-        except (OSError, AttributeError, RuntimeError):  # A closed client has no scheduler.
-            raise NwpError(
-                "The connection to the Dask scheduler was lost. Start it again."
-            ) from None
         for address in self._workers.keys() - workers.keys():
             self._say(f"{self._name(address)} has gone.")
         advanced = {

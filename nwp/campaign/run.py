@@ -23,7 +23,9 @@ from nwp.campaign.dispatch import Dispatcher
 from nwp.campaign.opening import missing_code_error
 from nwp.errors import NwpError
 from nwp.limits import MAX_SITES
+from nwp.model.ensemble import Ensemble
 from nwp.model.user_code.function import UserCodeError
+from nwp.store import one_model
 from nwp.store.attributes import Run
 from nwp.store.store import Store
 from nwp.terminal import Meter
@@ -55,15 +57,14 @@ def run(
         if recorded.done() != recorded.campaign.grid.samples:
             raise missing_code_error(store.path, store.setup, "campaign run")
         return
-    backlog = Backlog(store, max_L)
-    if not backlog.missing or stop():
-        return
-    store.change(
-        lambda lease: None
-    )  # A store that cannot be written fails before a cluster starts.
-    largest = max(backlog.missing, key=lambda e: e.memory)
-    with connect(scheduler, workers, store.setup, largest, meter.say) as client:
-        _Driver(store, backlog, client, meter).run(stop)
+    probes, backlog = one_model.probes_of(store.attrs), Backlog(store, max_L)
+    if backlog.missing and not stop():
+        store.change(lambda lease: None)  # A read-only store fails before a cluster is started.
+        largest = max(backlog.missing, key=lambda e: e.memory)
+        with connect(scheduler, workers, store.setup, largest, meter.say) as client:
+            _Driver(store, backlog, client, meter).run(stop)
+    # Another run may have given the store its own model while it was empty, and then filled it.
+    one_model.admit(store.path, store.attrs, store.setup, probes)
 
 
 class _Driver:
@@ -133,9 +134,8 @@ class _Driver:
             # Each thread has a job and the next. Further ones make an adaptive cluster grow.
             wanted = max(2 * jobs.threads, min(int(core_seconds / 60) + 1, MAX_EXTRA_JOBS))
             lacking = max(0, wanted - len(jobs.units())) * jobs.takes_jobs
-            units = list(
-                itertools.islice(backlog.units(seconds, claims.taken(jobs.units())), lacking)
-            )
+            free = backlog.units(seconds, claims.taken(jobs.units()))
+            units = list(itertools.islice(free, lacking))
             self._has_free_samples = len(units) == lacking
             claims.publish(lease, jobs.units() + units, jobs.threads)
             for e, samples in units:
@@ -152,33 +152,30 @@ class _Driver:
         for worker, job, outcome in self._jobs.outcomes():
             if outcome.failure:
                 raise UserCodeError(outcome.failure)
-            if outcome.unwritten is not None:
-                first = job.samples.start + outcome.skipped
-                self._store.write(job.ensemble, first, outcome.unwritten, outcome.probes)
-            self._backlog.mark_stored(
-                job.ensemble, [job.samples[: outcome.skipped + outcome.computed]]
-            )
+            stored = job.samples[: outcome.skipped + outcome.computed]
+            if outcome.computed:
+                self._take_in(worker, job.ensemble, stored[outcome.skipped], outcome)
+            self._backlog.mark_stored(job.ensemble, [stored])
             self._has_free_samples = True
-            if not outcome.computed:
-                continue
-            if outcome.shares_store:
-                self._say_once("Workers that share the store write to it directly.")
-            else:
-                self._say_once(
-                    f"{worker} cannot see the store: it hands its results to the driver."
-                )
-            self._backlog.note_time(job.ensemble, outcome.computed, outcome.seconds)
-            self._history["samples"] += outcome.computed
-            self._history["core_seconds"] = round(
-                self._history["core_seconds"] + outcome.seconds, 3
-            )
-            if outcome.versions not in self._history["worker_versions"]:
-                self._history["worker_versions"].append(outcome.versions)
         if self._history["samples"] > before:
             remaining, core_seconds = self._backlog.totals()
             total = sum(self._backlog.planned.values())
             threads = max(1, self._jobs.threads + self._claims.threads_of_others)
             self._meter.progress(total - remaining, total, core_seconds / threads)
+
+    def _take_in(self, worker: str, e: Ensemble, first: int, outcome: task.Outcome) -> None:
+        """Count a job's new samples, and store them if its worker could not."""
+        if outcome.unwritten is not None:
+            self._store.write(e, first, outcome.unwritten, outcome.probes)
+        if outcome.shares_store:
+            self._say_once("Workers that share the store write to it directly.")
+        else:
+            self._say_once(f"{worker} cannot see the store: it hands its results to the driver.")
+        self._backlog.note_time(e, outcome.computed, outcome.seconds)
+        self._history["samples"] += outcome.computed
+        self._history["core_seconds"] = round(self._history["core_seconds"] + outcome.seconds, 3)
+        if outcome.versions not in self._history["worker_versions"]:
+            self._history["worker_versions"].append(outcome.versions)
 
     def _record(self) -> None:
         self._history["seconds"] = round(time.monotonic() - self._began, 1)

@@ -72,6 +72,8 @@ class Job:
 
     def compute(self) -> Outcome | str:
         """Do the job on this worker, or return why it has too little memory."""
+        if self.run in _halted:
+            return Outcome()
         worker = get_worker()
         limit = worker.memory_manager.memory_limit or 2**60
         if not (room := allocation.samples_that_fit(self.setup, self.largest, limit)):

@@ -1,12 +1,12 @@
 """One store holds one model, shows only the named functions, and takes any code that works."""
 
 import asyncio
+import copy
 import functools
 import json
 import shutil
 import ssl
 import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -17,10 +17,12 @@ from distributed.comm import connect
 
 import nwp
 from nwp.campaign import file
+from nwp.campaign.run import run
 from nwp.sim.probes import campaign_probes, disagreement
 from nwp.sim.setup import Setup
 from nwp.store import replays
 from nwp.store.create import create
+from nwp.terminal import Meter
 from tests.campaign.test_own_code import CODE, LOOPS, MODEL, WEIGHTS_TEXT, cli, plan, run_here
 from tests.helpers import BIN, command, contents, customised, done, fill, until
 
@@ -80,7 +82,7 @@ def test_saved_datasets_of_simulate_are_compared_too(folder):
     cli("analyze", "a.nc", "c.nc")
 
 
-@pytest.mark.parametrize("elsewhere", ["raise KeyError(rho)", "while True: pass"])
+@pytest.mark.parametrize("elsewhere", ["raise KeyError(rho)", "while rng.random() < 2: pass"])
 def test_a_function_need_only_work_on_its_own_ensembles(folder, elsewhere):
     code = CODE.replace("rng):\n", f"rng):\n    if rho < 1:\n        {elsewhere}\n")
     for name, rho in (("a", 2), ("b", 3)):
@@ -100,12 +102,14 @@ def test_of_two_runs_with_other_models_only_one_stores_samples(folder, old, new)
     for code in (CODE, CODE.replace(old, new)):  # While nothing is stored, the code may change.
         (folder / "mine.py").write_text(code)
         runs.append(create(file.read(folder / "mine.toml"), folder / "mine.zarr")[0])
-    before = contents(folder / "mine.zarr")
+    late, before = copy.copy(runs[0]), contents(folder / "mine.zarr")
     with pytest.raises(nwp.NwpError, match="gives other numbers"):
         fill(runs[0])
     assert contents(folder / "mine.zarr") == before
     fill(runs[1])
     assert "all is well" in cli("campaign", "verify", "mine.toml", "--samples", 24)
+    with pytest.raises(nwp.NwpError, match="gives other numbers"):  # It has nothing left to do.
+        run(late, Meter("samples", 0), lambda: False)
 
 
 def test_a_change_that_only_new_ensembles_would_show_is_refused(folder):
@@ -173,7 +177,7 @@ def test_the_local_cluster_admits_only_its_own_run(folder):
 
     (folder / "c.toml").write_text(plan(2, 0.5))
     options = {"workers": 1, "progress": False, "observables": {"a": try_to_get_in}}
-    (run := threading.Thread(target=nwp.run_campaign, args=["c.toml"], kwargs=options)).start()
+    (thread := threading.Thread(target=nwp.run_campaign, args=["c.toml"], kwargs=options)).start()
     try:
         address = until(lambda: (folder / "address").exists() and (folder / "address").read_text())
         assert address.startswith("tls://127.0.0.1:")
@@ -184,7 +188,7 @@ def test_the_local_cluster_admits_only_its_own_run(folder):
                 asyncio.run(asyncio.wait_for(connect(scheme + address[3:], 1, **given), 5))
     finally:
         (folder / "tried").touch()
-        run.join()
+        thread.join()
     assert done(folder / "c.zarr") == 2
 
 
@@ -234,7 +238,6 @@ def test_ordinary_code_reaches_the_workers(folder, cluster, start, sees_files):
             (here / "mine.py").write_text(MODULE.format(WAYS[name]))
             ds = nwp.run_campaign(here / "c.toml", client, store=f"{name}.zarr", progress=False)
             xr.testing.assert_equal(ds.energy.compute(scheduler="sync"), plain_energies())
-    sys.modules.pop("helper", None)
 
 
 def test_code_that_cannot_be_sent_runs_in_threads(folder, cluster):

@@ -142,7 +142,7 @@ def test_observables_come_and_go_without_touching_stored_samples(folder):
     assert (ds.loops == ds.n_loops).all()
     assert (store.path / "path/c.0.0.0.0.0").stat().st_ino == chunk
     ds = loaded(run_here(folder, plan(20, "[0.7, 0.8]")))
-    assert ds.loops.count("sample").values.ravel().tolist() == [0, 12]
+    assert ds.loops.count("sample").values.ravel().tolist() == [12, 0]
     assert "28 stored sample(s) lack loops" in cli("campaign", "status")
     ds = loaded(run_here(folder, LOOPS + plan(rho=0.8)))
     assert (ds.loops == ds.n_loops).all()

@@ -25,7 +25,8 @@ def test_only_what_nwp_wrote_is_removed(folder):
 
 def test_a_file_in_the_place_of_the_folder_is_refused(folder):
     (folder / "mine.pdf").write_text("mine")
-    assert "it is a file" in command("control", "lerw", "--figures", "mine.pdf", status=1).stderr
+    words = ("control", "lerw", "--report", "r.html", "--figures", "mine.pdf")
+    assert "it is a file" in command(*words, status=1).stderr
 
 
 def test_a_second_report_leaves_none_of_the_first(folder):

@@ -114,23 +114,16 @@ class UserFunction:
         return token
 
     def __reduce__(self) -> tuple[Any, ...]:
-        record, folder = (
-            (self.name, self.text, self.numpy_version),
-            self.origin and self.origin.folder,
-        )
-        return _received, (self._token, record, self.packed, folder)
+        return _received, (self._token, (self.name, self.text, self.numpy_version), self.packed)
 
 
 @functools.lru_cache(maxsize=64)
-def _received(
-    token: str, record: tuple[str, str, str], packed: bytes | None, folder: Path | None
-) -> UserFunction:
+def _received(token: str, record: tuple[str, str, str], packed: bytes | None) -> UserFunction:
     """Rebuild a function on a worker. What it caches or compiles then lasts for the whole run."""
     if packed is None:
         return _sent[token]
+    loading.LATE_IMPORTS.start_afresh()
     try:
-        if folder:
-            loading.keep_importable(folder)
         return UserFunction(*record, pickle.loads(packed))
     except Exception as error:  # Unpacking imports the libraries that the function uses.
         raise UserCodeError(f"the function {record[0]} cannot be loaded there ({error})") from None
@@ -195,7 +188,7 @@ def describe_exception(error: BaseException) -> str:
     if isinstance(error, ValueError) and "read-only" in str(error):
         hint = " The arrays that nwp hands over are read-only: change a copy."
     elif isinstance(error, ModuleNotFoundError):
-        hint = " Import a module of your own at the top of the file, and install any other."
+        hint = " A worker without your files needs your modules imported at the top of the file."
     return f"{type(error).__name__}: {str(error).rstrip('.')}{place}.{hint}"
 
 

@@ -13,13 +13,13 @@ import sysconfig
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 _NOT_THE_USERS = (Path(__file__).parents[2], Path(sysconfig.get_path("stdlib")))
 _IMPORT_LOCK = threading.RLock()
-_folders_on_path: list[str] = []  # `keep_importable` has added these to `sys.path`.
 
 
 class Origin(NamedTuple):
@@ -68,16 +68,35 @@ def import_afresh(folder: Path, place: str) -> tuple[ModuleType, dict[str, bytes
     return module, texts
 
 
-def keep_importable(folder: Path) -> None:
-    """Let a function import the folder's modules when it is called, and no other campaign's."""
-    for other in {*_folders_on_path} - {str(folder)}:
-        sys.path[:] = [entry for entry in sys.path if entry != other]
-        for name, module in users_modules().items():
-            if _is_in(folder, name) and Path(str(module.__file__)).is_relative_to(other):
-                del sys.modules[name]
-    if str(folder) not in sys.path:
-        _folders_on_path.append(str(folder))
-        sys.path.append(str(folder))
+class _LateImports:
+    """Finds the module beside a user's file that a function imports only when it is called."""
+
+    def __init__(self) -> None:
+        self._found: list[str] = []
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        frame = sys._getframe(1)
+        while frame.f_back and frame.f_code.co_filename.startswith("<frozen"):  # Python's importer
+            frame = frame.f_back
+        if (
+            path is None
+            and (importer := frame.f_globals.get("__file__"))
+            and is_users_file(importer)
+        ):
+            if spec := PathFinder.find_spec(name, [str(Path(importer).parent)]):
+                self._found.append(name)
+            return spec
+        return None
+
+    def start_afresh(self) -> None:
+        """Forget the modules found so far, which may be another campaign's or out of date."""
+        if self not in sys.meta_path:
+            sys.meta_path.append(self)
+        while self._found:
+            sys.modules.pop(self._found.pop(), None)
+
+
+LATE_IMPORTS = _LateImports()
 
 
 def _is_in(folder: Path, module: str) -> bool:
@@ -89,7 +108,7 @@ def _is_in(folder: Path, module: str) -> bool:
 def _importing_from(folder: Path) -> Iterator[dict[str, bytes]]:
     """Let the block import the folder's modules anew. Yield a dict that then gets their texts."""
     with _IMPORT_LOCK:
-        keep_importable(folder)
+        LATE_IMPORTS.start_afresh()
         hidden = {name: sys.modules.pop(name) for name in users_modules() if _is_in(folder, name)}
         before, texts = users_modules(), dict[str, bytes]()
         # Cached bytecode would miss an edit that keeps a file's size within the same second.
