@@ -81,8 +81,10 @@ def read_attributes(store: Location, top: Attributes | None = None) -> dict[str,
 def write_metadata(path: Path, lease: Lease, metadata: Mapping[str, Any]) -> None:
     """Replace the store's top metadata file, and the spare copy of its attributes."""
     spare = {"zarr_format": 3, "node_type": "group", "attributes": metadata["attributes"]}
-    for name, document in ((METADATA_FILE, metadata), (SPARE_FILE, spare)):
-        write_durably(lease, path, name, json.dumps(document, indent=1).encode())
+    documents = {METADATA_FILE: metadata, SPARE_FILE: spare}
+    write_durably(
+        lease, path, {name: json.dumps(d, indent=1).encode() for name, d in documents.items()}
+    )
 
 
 def setup_of(attrs: Attributes) -> Setup:

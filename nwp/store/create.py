@@ -21,7 +21,7 @@ from nwp.store.identify import describe_format, is_store, is_vacant
 from nwp.store.lease import Lease, hold
 from nwp.store.network import refresh_folder, retrying
 from nwp.store.store import Store
-from nwp.store.zarr_files import flush_folder
+from nwp.store.zarr_files import flush
 from nwp.version import __version__
 
 
@@ -136,7 +136,7 @@ def publish_new(lease: Lease, built: Path, path: Path) -> None:
     with suppress(FileNotFoundError):
         path.resolve().rmdir()  # BeeGFS cannot rename onto an empty folder.
     lease.publish(built, path.resolve())
-    flush_folder(path.resolve().parent)
+    flush(path.resolve().parent)
 
 
 @retrying

@@ -43,7 +43,7 @@ def extend(path: Path, lease: Lease, old: Campaign, attrs: Attributes) -> None:
                 f"your variable elsewhere, and delete the folder {path / name}."
             )
     _files_for(path, attrs)  # If a variable of the user's cannot grow, nothing is begun.
-    write_durably(lease, path, PENDING_FILE, json.dumps(attrs).encode())
+    write_durably(lease, path, {PENDING_FILE: json.dumps(attrs).encode()})
     finish(path, lease)
 
 
@@ -58,9 +58,10 @@ def lay_out(path: Path, lease: Lease, attrs: Attributes) -> None:
     """Write all the files of a store with these attributes, except for its chunks of samples."""
     files = {key: buffer.to_bytes() for key, buffer in _files_for(path, attrs).items()}
     top = json.loads(files.pop(METADATA_FILE))
-    for key in sorted(files, key=lambda key: key.endswith(METADATA_FILE)):
-        if read_file(path, key) != files[key]:
-            write_durably(lease, path, key, files[key])
+    changed = [key for key, content in files.items() if read_file(path, key) != content]
+    for is_metadata in (False, True):  # No array's shape may cover labels that are not there yet.
+        some = [key for key in changed if key.endswith(METADATA_FILE) == is_metadata]
+        write_durably(lease, path, {key: files[key] for key in some})
     attributes.write_metadata(path, lease, top)
 
 

@@ -27,7 +27,13 @@ from nwp.store.layout import Fault, inspect_layout
 from nwp.store.lease import Lease, LeaseLostError, hold
 from nwp.store.network import read_latest, refresh_folder, retrying
 from nwp.store.ranges import ranges_where
-from nwp.store.zarr_files import METADATA_FILE, PRIVATE_FOLDER, has_private_folder, open_array
+from nwp.store.zarr_files import (
+    METADATA_FILE,
+    PRIVATE_FOLDER,
+    has_private_folder,
+    open_array,
+    write_region,
+)
 
 LEASE_FOLDER = f"{PRIVATE_FOLDER}/lease"  # Every change to a store is made under this lease.
 
@@ -163,7 +169,7 @@ class Store:
     def put(self, lease: Lease, e: Ensemble, name: str, samples: range, values: Any) -> None:
         """Write one variable of some samples, whatever they held before."""
         with decoding(self.path):  # Zarr reads a chunk in order to change a part of it.
-            open_array(self.path / name, lease)[self._region(e, name, samples)] = values
+            write_region(lease, self.path / name, self._region(e, name, samples), values)
 
     def _region(self, ensemble: Ensemble, name: str, samples: range) -> tuple[int | slice, ...]:
         part = slice(samples.start, samples.stop)

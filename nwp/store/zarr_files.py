@@ -1,21 +1,24 @@
-"""Letting Zarr read a folder with retries, and change it only through a lease.
+"""Letting Zarr read a folder with retries, and changing its files durably through a lease.
 
 Zarr's own store for folders has several methods that write, and new releases add more. Any one that
 we failed to override would bypass the lease. So Zarr never learns the folder's path. It gets its
-store for dictionaries instead, with a dictionary whose items are the folder's files.
+store for dictionaries instead, with a dictionary that reads the files and only collects changes.
 """
 
 import errno
 import os
-from collections.abc import Iterator, MutableMapping
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import zarr
 from zarr.core.buffer import Buffer, default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from nwp.store.lease import Lease, LeaseLostError
-from nwp.store.network import read_latest
+from nwp.store.network import read_latest, retrying
 
 METADATA_FILE = "zarr.json"  # Zarr describes each group and each array in a file of this name.
 # This folder holds all that is no array. It is marked as an empty Zarr group, because Zarr warns of
@@ -29,28 +32,48 @@ def has_private_folder(path: Path) -> bool:
     return (path / SPARE_FILE).is_file()
 
 
-def open_array(folder: Path, lease: Lease | None = None) -> zarr.Array:
-    """Open the array in `folder`. It is read-only, unless the caller gives its lease."""
-    store = MemoryStore(_ZarrFiles(folder, lease), read_only=lease is None)
-    return zarr.open_array(store, mode="r" if lease is None else "r+", zarr_format=3)
+def open_array(folder: Path, changes: dict[str, Buffer] | None = None) -> zarr.Array:
+    """Open the array in `folder`. It is read-only, unless `changes` takes the files it writes."""
+    files: Any = _Files(folder)
+    store = MemoryStore(files if changes is None else ChainMap(changes, files))
+    return zarr.open_array(store, mode="r" if changes is None else "r+", zarr_format=3)
 
 
-def write_durably(lease: Lease, root: Path, key: str, content: bytes) -> None:
-    """Replace the file `root / key`, and return once it would survive a crash of the machine."""
-    folders = [root / parent for parent in reversed(PurePosixPath(key).parents)]
+def write_region(lease: Lease, folder: Path, region: Any, values: Any) -> None:
+    """Change a part of the array in `folder`."""
+    changes: dict[str, Buffer] = {}
+    open_array(folder, changes).with_config({"write_empty_chunks": True})[region] = values
+    write_durably(lease, folder, {key: chunk.to_bytes() for key, chunk in changes.items()})
+
+
+def write_durably(lease: Lease, root: Path, files: Mapping[str, bytes]) -> None:
+    """Replace files below `root`, in order, and return once they would survive a machine's crash.
+
+    All are flushed together before the first is put in place, which is much faster than one by one.
+    """
+    staging = lease.new_folder()
+    staged = {key: staging / str(number) for number, key in enumerate(files)}
+    folders = sorted({root / parent for key in files for parent in PurePosixPath(key).parents})
     try:
+        for key, file in staged.items():
+            lease.write(file, files[key])
+        with ThreadPoolExecutor(8) as pool:
+            for _ in pool.map(flush, staged.values()):
+                lease.renew()
         for folder in folders[1:]:
             folder.mkdir(exist_ok=True)
-        lease.write(root / key, content, flush=True)
+        for key, file in staged.items():
+            lease.publish(file, root / key)
         for folder in folders:
-            flush_folder(folder)
-    except FileNotFoundError as error:  # `root` lay in a scratch folder, which has been revoked.
+            flush(folder)
+    except FileNotFoundError as error:  # The scratch folder has been revoked.
         raise LeaseLostError from error
 
 
-def flush_folder(folder: Path) -> None:
-    """Write a folder's list of names to the disk."""
-    descriptor = os.open(folder, os.O_RDONLY)
+@retrying
+def flush(path: Path) -> None:
+    """Write a file's content, or a folder's list of names, to the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     except OSError as error:
@@ -60,25 +83,17 @@ def flush_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-class _ZarrFiles(MutableMapping[str, Buffer]):
-    """The files below `root`, by their relative paths. Changing them needs a `lease`."""
+class _Files(Mapping[str, Buffer]):
+    """The files below `root`, by their relative paths."""
 
-    def __init__(self, root: Path, lease: Lease | None) -> None:
-        self._root, self._lease = root, lease
+    def __init__(self, root: Path) -> None:
+        self._root = root
 
     def __getitem__(self, key: str) -> Buffer:
         try:
             return default_buffer_prototype().buffer.from_bytes(read_latest(self._root, key))
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             raise KeyError(key) from None
-
-    def __setitem__(self, key: str, value: Buffer) -> None:
-        assert self._lease is not None
-        write_durably(self._lease, self._root, key, value.to_bytes())
-
-    def __delitem__(self, key: str) -> None:
-        assert self._lease is not None
-        self._lease.remove(self._root / key)
 
     def __iter__(self) -> Iterator[str]:
         return (f.relative_to(self._root).as_posix() for f in self._root.rglob("*") if f.is_file())

@@ -16,7 +16,7 @@ from zarr.core import codec_pipeline
 import nwp
 from nwp.store import lease, network
 from nwp.store.store import Store
-from nwp.store.zarr_files import open_array
+from nwp.store.zarr_files import open_array, write_region
 from tests.helpers import SMALL, assert_true_to_simulate, contents, done, fill, make
 
 
@@ -104,22 +104,13 @@ def test_zarr_has_no_way_to_write_without_the_lease(folder, short_leases, pipeli
     path = make(folder / "s.zarr", filled=True).path
     assert_true_to_simulate(path)  # With the lease, it does write.
     with lease.hold(path / "_nwp/lease") as revoked:
-        array = open_array(path / "energy", revoked)
-        assert type(array._async_array.codec_pipeline) is pipeline
+        assert type(open_array(path / "energy")._async_array.codec_pipeline) is pipeline
         Store(path).change(lambda held: None)
-        before, key = contents(path), "c.0.0.0.0.0"
-        changes = [
-            lambda: array.__setitem__((0, 0, 0, 0, 3), 1.0),
-            # Zarr deletes a chunk that would hold only the fill value.
-            lambda: array.__setitem__((0, 0, 0, 0), array.fill_value),
-        ]
-        if hasattr(array.store, "set_sync"):
-            other_chunk = array.store.get_sync("c.1.1.0.0.0")
-            changes.append(lambda: array.store.set_sync(key, other_chunk))
-            changes.append(lambda: array.store.delete_sync(key))
-        for change in changes:
+        before = contents(path)
+        # By default, Zarr deletes a chunk that would hold only the fill value.
+        for region, value in (((0, 0, 0, 0, 3), 1.0), ((0, 0, 0, 0), float("nan"))):
             with pytest.raises(lease.LeaseLostError):
-                change()
+                write_region(revoked, path / "energy", region, value)
         assert contents(path) == before
 
 
@@ -127,10 +118,10 @@ def test_zarr_has_no_way_to_write_without_the_lease(folder, short_leases, pipeli
     ("task", "method", "target"),
     [
         ("write", "replace", "energy/c.1.1.0.0.0"),
-        ("extend", "replace", "_nwp/extension.json"),
-        ("extend", "replace", "rho/0"),
-        ("extend", "replace", "energy/zarr.json"),
-        ("extend", "replace", "s.zarr/zarr.json"),
+        ("extend", "rename", "_nwp/extension.json"),
+        ("extend", "rename", "rho/0"),
+        ("extend", "rename", "energy/zarr.json"),
+        ("extend", "rename", "s.zarr/zarr.json"),
     ],
 )
 def test_a_holder_that_wakes_late_does_no_harm(

@@ -177,15 +177,15 @@ def test_an_extension_that_stops_at_any_change_loses_nothing(folder, monkeypatch
     original = (
         copy_of_format(1, folder) if number == 1 else make(folder / "a.zarr", filled=True).path
     )
-    before, write = xr.open_zarr(original).load().drop_vars(["planned", "phi"]), Lease.write
+    before, publish = xr.open_zarr(original).load().drop_vars(["planned", "phi"]), Lease.publish
     states, path = [], shutil.copytree(original, folder / "s.zarr")
 
-    def copy_and_write(*arguments, **options):
+    def copy_and_publish(*arguments, **options):
         states.append(shutil.copytree(path, folder / f"{len(states)}.zarr", ignore=no_lease))
-        write(*arguments, **options)
+        publish(*arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Lease, "write", copy_and_write)
+        patch.setattr(Lease, "publish", copy_and_publish)
         make(path, SMALL.replace("0.4", "0.1").replace("[4, 8]", "6") + 'shape = "wired"')
     assert len(states) > 20
     for step, state in enumerate(states):
@@ -198,21 +198,22 @@ def test_an_extension_that_stops_at_any_change_loses_nothing(folder, monkeypatch
 
 
 def test_every_chunk_reaches_the_disk_before_the_energy_marks_it_as_stored(folder, monkeypatch):
-    store, events, replace = make(folder / "s.zarr", SMALL.replace("[4, 8]", "4")), [], Path.replace
+    store, events = make(folder / "s.zarr", SMALL.replace("[4, 8]", "4")), []
 
-    def note_and_replace(source, target):
-        events.append(("rename", source.stat().st_ino, target))
-        replace(source, target)
+    def note_and_publish(lease, source, target, publish=Lease.publish):
+        assert source.stat().st_ino in events
+        assert all(earlier.parent.stat().st_ino in events for earlier in published)
+        published.append(target)
+        publish(lease, source, target)
+        assert target.parent.stat().st_ino not in events
 
-    monkeypatch.setattr(os, "fsync", lambda file: events.append(("flush", os.fstat(file).st_ino)))
-    monkeypatch.setattr(Path, "replace", note_and_replace)
+    published = []
+    monkeypatch.setattr(os, "fsync", lambda file: events.append(os.fstat(file).st_ino))
+    monkeypatch.setattr(Lease, "publish", note_and_publish)
     fill(store)
-    renames = [(i, *event[1:]) for i, event in enumerate(events) if event[0] == "rename"]
-    assert {target for *_, target in renames} == set(store.path.glob("*/c.*"))
-    assert renames[-1][2].parent.name == "energy"
-    for i, inode, target in renames:
-        assert events[i - 1] == ("flush", inode)
-        assert events[i + 1] == ("flush", target.parent.stat().st_ino)
+    assert set(published) == set(store.path.glob("*/c.*"))
+    assert published[-1].parent.name == "energy"
+    assert events[-1] == published[-1].parent.stat().st_ino
 
 
 def test_a_store_takes_the_place_of_an_empty_folder_without_a_rename_onto_it(folder, monkeypatch):
