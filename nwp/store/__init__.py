@@ -3,7 +3,7 @@
 Many processes may use one store at once, and any of them may be killed at any time without harm to
 what is stored. Start with `store.py`, whose `Store` reads and writes samples. Then `layout.py`
 explains the files on disk, `extension.py` how they grow, and `lease.py` how writers take turns.
-`own_code.py` keeps a store to one model, and `migrations.py` has all that older formats need.
+`one_model.py` keeps a store to one model, and `migrations.py` has all that older formats need.
 
 These words are used throughout:
 

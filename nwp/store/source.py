@@ -72,9 +72,7 @@ class SampleSource:
         }
         with decoding(path):
             self.attrs = attributes.read_attributes(place, found)
-        is_from_nwp = (
-            read_file(place, SPARE_FILE) is not None
-        )  # A copy from xarray lacks that file.
+        is_from_nwp = bool(read_file(place, SPARE_FILE))  # A copy from xarray lacks that file.
         if not (is_from_nwp or self.has_settings):
             raise InputError(
                 f"{path} is not an nwp store, nor a copy that has kept the attributes of one. "

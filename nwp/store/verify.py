@@ -59,9 +59,7 @@ class VerificationResult:
     failed_own_replays: int = 0  # of a user's model, whose code may read a file that has changed
     damage: list[Damage] = field(default_factory=list)
     ties: list[str] = field(default_factory=list)  # samples that are another, equal optimum
-    code_faults: list[str] = field(
-        default_factory=list
-    )  # replays that differ through a user's code
+    code_faults: list[str] = field(default_factory=list)  # replays that a user's code has spoiled
     unfilled: Counter[str] = field(default_factory=Counter)  # samples that lack each observable
 
     def faults(self) -> list[str]:
