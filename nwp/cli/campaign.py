@@ -160,7 +160,8 @@ def status(store: StoreToRead = None, json: Json = False) -> None:
         if count:
             show_unfilled(name, count)
     if used is not None:
-        show(f"The store now takes {terminal.size(used)} of disk, in {inodes:,} files and folders.")
+        files = "one file" if inodes == 1 else f"{inodes:,} files and folders"
+        show(f"The store now takes {terminal.size(used)} of disk, in {files}.")
 
 
 def _unfilled(samples: "Samples") -> dict[str, int]:

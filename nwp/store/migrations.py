@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import json
-import struct
+import re
 import textwrap
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,7 +19,8 @@ from nwp.store.zarr_files import METADATA_FILE, PRIVATE_FOLDER
 _VARIABLES_OF_FORMAT_1 = (
     "end_x energy left length longest_loop loop_length n_loops path path_weight winding_loops"
 )
-SAME_FILES = "the files that format 4 recorded"  # the name of a stand-in for a probe
+# Code that matches this may take its numbers from elsewhere, so its text does not fix its model.
+_READS_INPUT = re.compile(r"(open|load|read|fromtxt|fromfile|File|memmap|getenv)\w*\(|environ")
 TIE = "another ground state of exactly the same energy, which an earlier release chose"
 
 
@@ -44,8 +45,8 @@ def upgraded(attrs: Mapping[str, Any]) -> dict[str, Any]:
 def _reduce_record(record: dict[str, Any], key: str, role: str) -> dict[str, object]:
     """Cut a record of format 4, which held whole files, down to the function that it names.
 
-    Format 4 has no probes. If the function came from a file, return a hash of the old record to
-    stand in for them, so that two such stores of the very same files can still be compared.
+    Format 4 has no probes. If the function came from files that read no input, return an empty
+    probe that is named by their hash. Two stores of the very same files then have that in common.
     """
     if f"{key}_fingerprint" not in record:
         return {}
@@ -58,7 +59,7 @@ def _reduce_record(record: dict[str, Any], key: str, role: str) -> dict[str, obj
         first = min([found.lineno, *(node.lineno for node in found.decorator_list)])
         lines = text.split("\n")[first - 1 : found.end_lineno]
         record[f"{key}_code"] = textwrap.dedent("\n".join(lines) + "\n")
-    return {role: {SAME_FILES: list(struct.unpack("4I", digest.digest()[:16]))}} if place else {}
+    return {role: {digest.hexdigest(): [0] * 4}} if place and not _READS_INPUT.search(text) else {}
 
 
 def may_hold_ties(attrs: Mapping[str, Any]) -> bool:

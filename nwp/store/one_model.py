@@ -15,7 +15,6 @@ from nwp.model.user_code.function import UserCodeError, UserFunction
 from nwp.sim.probes import Probes, as_attrs, disagreement, joined
 from nwp.sim.setup import Setup
 from nwp.store.attributes import Attributes, setup_of
-from nwp.store.migrations import SAME_FILES
 
 
 def probes_of(attrs: Attributes) -> Probes:
@@ -81,18 +80,15 @@ def require_same_functions(stores: Mapping[object, Attributes], roles: Collectio
         known = probes_of(stores[holders[0]])
         for other in holders[1:]:
             theirs, both = probes_of(stores[other]), f"{holders[0]} and {other}"
-            if not (common := known.get(role, {}).keys() & theirs.get(role, {})):
+            if not known.get(role, {}).keys() & theirs.get(role, {}):
                 raise InputError(
                     f"Nothing shows that {both} have the same {role}. Let each store check the "
-                    "function, with a campaign file that has the ensembles of both: "
-                    "nwp campaign create FILE --store STORE"
+                    "function: `nwp campaign create FILE --store STORE`, or give it to "
+                    "nwp.run_campaign. If that does not help, add one ensemble to both."
                 )
-            if common != {SAME_FILES}:
-                theirs[role].pop(SAME_FILES, None)
             if where := disagreement(theirs, known, role):
                 raise InputError(
-                    f"{both} do not have the same {role}: their functions differ in {where}. "
-                    "Keep them apart. If you think that they are the same, let each store check "
-                    "that: nwp campaign create FILE --store STORE"
+                    f"{both} do not have the same {role}: their functions give other numbers for "
+                    f"{where}. Keep them apart."
                 )
             known = joined(known, theirs)

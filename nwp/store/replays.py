@@ -144,7 +144,7 @@ def explain_difference(store: Store, e: Ensemble, sample: int, wrong: list[str])
         )
     now, then = store.setup.functions[role], store.campaign.setup.functions[role]
     if now.text != then.text:
-        cause = f"Its code has changed. Restore it from the store's attributes, or {remedy}"
+        cause = f"Its code has changed. Restore it (`nwp report` shows it as it was), or {remedy}"
     elif now.numpy_version != then.numpy_version:
         cause = (
             f"The store was made with NumPy {then.numpy_version}, and this is "

@@ -35,8 +35,8 @@ MAX_EVENTS = {
     "driver": (240, 72),
     "rival": (240, 72),
     "worker": (60, 36),
-    "extension": (800, 140),
-    "merge": (200, 110),
+    "extension": (300, 110),
+    "merge": (500, 260),
 }
 LIFETIME = 60  # seconds, on average
 FREEZING_FRACTION = 0.2

@@ -90,10 +90,13 @@ def test_of_the_files_in_a_store_of_format_4_only_the_named_functions_are_shown(
     assert all("random_raw" in text and "sample.path[-1]" in text for text in shown[:2])
 
 
-def test_stores_of_format_4_from_other_files_merge_once_they_have_checked_the_code(folder):
+@pytest.mark.parametrize("texts", [("# one", "# another"), ("TOP = np.loadtxt('top.txt')",) * 2])
+def test_stores_of_format_4_that_may_differ_merge_once_they_have_checked_the_code(folder, texts):
     one = copy_of_format(4, folder)
-    edit_attributes(other := shutil.copytree(one, folder / "other.zarr"), weights_code="# edited")
-    with pytest.raises(nwp.NwpError, match=r"not have the same weights.*campaign create"):
+    other = shutil.copytree(one, folder / "other.zarr")
+    for path, text in zip((one, other), texts, strict=True):
+        edit_attributes(path, weights_code=text)
+    with pytest.raises(nwp.NwpError, match=r"Nothing shows .* same weights.*campaign create"):
         merge([one, other], folder / "both.zarr", quietly)
     for path in (one, other):
         command("campaign", "create", DATA / "format-4.toml", "--store", path)
