@@ -1,7 +1,7 @@
-"""How many cores, how much memory and how many open files this process may use, and a worker needs.
+"""The cores, memory and open files that this process may use, and the memory that a worker needs.
 
-On a shared node that is less than the machine has. The answer is the smallest of the limits set by
-SLURM, by the CPU affinity, and by Linux's control groups (cgroups).
+On a shared node a process may use less than the machine has. It gets the smallest of the limits set
+by SLURM, by the CPU affinity, and by Linux's control groups (cgroups).
 """
 
 import math
@@ -65,7 +65,7 @@ def describe_shortage(setup: Setup, ensemble: Ensemble, limit: float) -> str:
 
 def raise_open_file_limit(wanted: int) -> int:
     """Raise this process's limit on open files to `wanted`, as far as allowed. Return the limit."""
-    import resource  # Windows lacks it, and can still solve and analyse.
+    import resource  # Windows lacks this module, which solving and analysing do not need.
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY:

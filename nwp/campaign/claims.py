@@ -44,7 +44,7 @@ def read_entries(store: Path) -> dict[str, _Entry]:
 
 
 class Claims:
-    """The access of the run with the id `run` to the list of claims.
+    """One run's access to the list of claims. `run` is the id under which it is listed.
 
     `other_runs` holds the entries of the other active runs, as last read by `locked`. `renewals`
     counts how often this run has published its own entry.

@@ -51,7 +51,7 @@ class Dispatcher:
         self._client, self._run, self._say = client, run, say
         self._jobs: dict[Future, _Submitted] = {}
         self._finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        # These four hold something for each worker, by its address.
+        # These hold each worker's description, tasks, refusal and passing problem, by its address.
         self._workers: dict[str, dict] = {}
         self._tasks: dict[str, set[object]] = {}
         self._refusals: dict[str, str] = {}
@@ -151,7 +151,10 @@ class Dispatcher:
         self._is_waiting = not self._usable
 
     def _withdraw_stuck_jobs(self, advanced: set[str]) -> None:
-        """`advanced` are the workers that have finished a task since the last poll."""
+        """Withdraw each job whose worker has finished nothing for too long.
+
+        `advanced` are the workers that have finished a task since the last poll.
+        """
         holders = {key: address for address, keys in self._tasks.items() for key in keys}
         patience = max((submitted.patience for submitted in self._jobs.values()), default=0)
         now, patience = time.monotonic(), patience + COMPILE_SECONDS * (not self._has_returned)

@@ -33,7 +33,7 @@ from nwp.terminal import Meter
 # The driver collects jobs, asks about the workers and updates the store's history this often.
 JOB_POLL_SECONDS, WORKER_POLL_SECONDS, RECORD_SECONDS = 0.1, 1.0, 60.0
 STOP_SECONDS = 60.0  # Jobs get this long to return after the run is told to stop.
-MAX_EXTRA_JOBS = 100
+MAX_EXTRA_JOBS = 100  # Up to this many jobs are submitted to make an adaptive cluster grow.
 
 
 def run(

@@ -105,7 +105,10 @@ def disagreement(ours: Probes, theirs: Probes, role: str) -> str | None:
 
 @functools.lru_cache(maxsize=16)
 def _fixed(setup: Setup, observables: tuple[Observable, ...], shape: str) -> Probes:
-    """`observables` are those of `setup`, whose hash leaves them out."""
+    """Probe the functions on the fixed ensembles of one shape.
+
+    `observables` are those of `setup`. The cache needs them, since a setup's hash leaves them out.
+    """
     parts = []
     for rho in FIXED_RHOS:
         with suppress(InputError):

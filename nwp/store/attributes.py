@@ -1,8 +1,8 @@
 """The attributes in which a store records its campaign.
 
 They stand in the top metadata file, where xarray reads them, and in a spare file in the private
-folder. The spare ones count, because xarray's `to_zarr(mode="a")` replaces the others by those of
-the Dataset that it saves.
+folder. nwp trusts the spare file, because xarray's `to_zarr(mode="a")` replaces the attributes
+in the top file by those of the Dataset that it saves.
 """
 
 import json

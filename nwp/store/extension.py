@@ -66,7 +66,7 @@ def lay_out(path: Path, lease: Lease, attrs: Attributes) -> None:
 
 
 def _files_for(path: Path, attrs: Attributes) -> dict[str, Buffer]:
-    """Let Zarr make those files in memory, and return them by their paths."""
+    """Let Zarr make the files that `lay_out` writes in memory, and return them by their paths."""
     campaign, files = attributes.campaign_of(path, attrs), dict[str, Buffer]()
     separator = layout.separator_of(path, campaign)
     with layout.ignoring_specification_warnings():

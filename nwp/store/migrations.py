@@ -79,7 +79,7 @@ def unfinished_extension(path: Path) -> Path | None:
 
 
 def finish_extension(path: Path, lease: Lease, arrays: Path) -> None:
-    """Put these arrays in the place of the store's own. It puts copies, so it may be repeated."""
+    """Replace the store's arrays by copies of these, so that a killed attempt can be repeated."""
     metadata = read_latest(arrays, METADATA_FILE)
     lease.remove(path / METADATA_FILE)  # Nobody can now open a mixture of old and new arrays.
     for array in filter(Path.is_dir, list(arrays.iterdir())):

@@ -92,7 +92,7 @@ def require_same_samples(store: Store) -> Counter[str]:
 
 
 def values_from_code(store: Store, e: Ensemble) -> dict[str, Floats]:
-    """Read, for the role of each handed function, one number of each sample that it has decided."""
+    """Read, for the role of each handed function, one number of its result for each sample."""
     numbers, setup = range(store.campaign.grid.samples[e]), store.setup
     names = {o.role: o.name for o in setup.observables if o.name in store.observables_to_fill}
     names |= {setup.disorder.role: COMPLETION_VARIABLE} if setup.disorder.function else {}

@@ -134,7 +134,7 @@ def _text_of(function: object) -> str:
     try:
         inner = inspect.unwrap(function)  # type: ignore[arg-type]
         inner = inner if inspect.isroutine(inner) else type(inner).__call__
-        # Python gives the whole statement round a lambda.
+        # For a lambda, Python would give the whole statement, which may hold other things.
         return "" if inner.__name__ == "<lambda>" else textwrap.dedent(inspect.getsource(inner))
     except (OSError, TypeError, SyntaxError):
         return ""

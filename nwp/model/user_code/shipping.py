@@ -24,7 +24,7 @@ from nwp.model.user_code.loading import Origin, import_afresh, is_users_file, us
 _REGISTRY_LOCK = threading.Lock()  # cloudpickle has one list of modules for the whole process.
 
 
-class CallOnUnpickling:
+class _CallOnUnpickling:
     """An object whose unpickling calls `function(*arguments)` and gives the result."""
 
     def __init__(self, function: Callable[..., object], *arguments: object) -> None:
@@ -36,7 +36,7 @@ class CallOnUnpickling:
 
 def pack(function: object, origin: Origin | None) -> bytes | None:
     """Return the function as bytes, or None if there is no way to send it to another process."""
-    to_import = CallOnUnpickling(_imported, origin) if origin else function
+    to_import = _CallOnUnpickling(_imported, origin) if origin else function
     for way in (lambda: _by_value(function), lambda: cloudpickle.dumps(to_import)):
         with suppress(Exception):  # An object that refuses to be pickled may raise anything.
             pickle.loads(packed := way())
@@ -64,7 +64,9 @@ def _with_cache(function: Callable[..., object], parameters: dict[str, Any]) -> 
 def _by_value(function: object) -> bytes:
     with _REGISTRY_LOCK:
         known = cloudpickle.list_registry_pickle_by_value()
-        modules = [m for name, m in users_modules().items() if m.__name__ == name not in known]
+        modules = [
+            m for name, m in users_modules().items() if m.__name__ == name and name not in known
+        ]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
