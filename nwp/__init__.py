@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from nwp.curves.dataset import from_curves
     from nwp.curves.fields import from_fields
     from nwp.errors import NwpError
+    from nwp.readers.fields import read_fields
     from nwp.sim.graph import GroundState, ground_state
     from nwp.sim.sample import Sample
     from nwp.sim.simulate import simulate
@@ -34,6 +35,7 @@ __all__ = [
     "from_fields",
     "ground_state",
     "open_store",
+    "read_fields",
     "replay",
     "report",
     "run_campaign",
@@ -54,6 +56,7 @@ __getattr__, __dir__ = lazy_names(
         "from_fields": "curves.fields",
         "ground_state": "sim.graph",
         "open_store": "store.source",
+        "read_fields": "readers.fields",
         "replay": "campaign.replay",
         "report": None,
         "run_campaign": "campaign.run_campaign",

@@ -1,5 +1,8 @@
 """Errors whose message is written for the user."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class NwpError(Exception):
     """A problem that the user can put right. The message names the cause and the remedy.
@@ -18,3 +21,12 @@ class NwpError(Exception):
 
 class InputError(NwpError, ValueError):
     """An argument or a file from the user cannot be used."""
+
+
+@contextmanager
+def prefix_errors(location: object) -> Iterator[None]:
+    """Put a file's name, or a place in it, before the message of any `InputError` inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{location}: {error}") from None

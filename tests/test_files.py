@@ -12,8 +12,8 @@ import pytest
 
 from nwp import NwpError
 from nwp.cli.analyze import write_report
+from nwp.curves.points import write_curves
 from nwp.files import atomic_write, require_local, write_file
-from nwp.readers.curves import write_curves
 from nwp.report import figure_folder
 from tests.helpers import BIN, REPOSITORY, command, contents
 

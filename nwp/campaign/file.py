@@ -9,13 +9,12 @@ Reading a file runs the user's code that it names. So read only a file that the 
 import itertools
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from nwp import checks, limits
-from nwp.errors import InputError
+from nwp.errors import InputError, prefix_errors
 from nwp.model.disorder.disorder import MODEL_ROLES, Disorder
 from nwp.model.domains import DEFAULT_SHAPE
 from nwp.model.ensemble import Ensemble
@@ -23,7 +22,7 @@ from nwp.model.grid import Grid
 from nwp.model.settings import SETTINGS
 from nwp.model.user_code.function import FunctionLoader
 from nwp.model.variables import variables_held
-from nwp.readers.text import read_text
+from nwp.readers.source import as_utf8, read_bytes
 from nwp.sim.observables import observables_from
 from nwp.sim.setup import Setup
 from nwp.store.attributes import Campaign
@@ -76,19 +75,19 @@ def read(path: Path, **functions: Any) -> Campaign:
 
     `functions` may add a user's `weights`, `graph` and `observables` to those that the file names.
     """
-    text = read_text(path, MAX_BYTES).translate(_TO_PLAIN_TEXT)
-    with _errors_at(str(path)):
-        top = _parse_toml(text)
+    data = read_bytes(path, MAX_BYTES)
+    with prefix_errors(path):
+        top = _parse_toml(as_utf8(data, []).decode().translate(_TO_PLAIN_TEXT))
         disorder, ensemble_tables = _inner_tables(top)
         settings = top | disorder
         settings |= _functions(settings, FunctionLoader(path.parent), functions)
-        with _errors_at("[disorder]"):
+        with prefix_errors("[disorder]"):
             # `Setup` checks this too, but its error would name no table.
             Disorder.of(disorder | {role: settings.get(role) for role in MODEL_ROLES})
         setup = Setup.of(settings)
         samples: dict[Ensemble, int] = {}
         for place, table in ensemble_tables.items():
-            with _errors_at(place):
+            with prefix_errors(place):
                 count = checks.integer("samples", table["samples"], 1, limits.MAX_SAMPLES)
                 L, L_x, rho = (
                     _expand_range(key, table.get(key), setup.choices.rho)
@@ -116,18 +115,9 @@ def _functions(settings: TomlTable, loader: FunctionLoader, given: Mapping[str, 
     if not isinstance(named, dict):
         raise InputError('observables must be a table, with lines like area = "mine.py:area".')
     added = {o.name: o.function for o in observables_from(given.get("observables"))}
-    with _errors_at("[observables]"):
+    with prefix_errors("[observables]"):
         loaded = {name: loader.load(name, named[name]) for name in named if name not in added}
     return found | {"observables": loaded | added}
-
-
-@contextmanager
-def _errors_at(place: str) -> Iterator[None]:
-    """Put a place in the file before the message of any `InputError` raised in the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _parse_toml(text: str) -> TomlTable:
@@ -176,7 +166,7 @@ def _inner_tables(top: TomlTable) -> tuple[TomlTable, dict[str, TomlTable]]:
     disorder = top.get("disorder", {})
     if not isinstance(disorder, dict):
         raise InputError("disorder must be a table.")
-    with _errors_at("[disorder]"):
+    with prefix_errors("[disorder]"):
         _check_keys(disorder, _DISORDER_KEYS, places=_PLACE_OF_KEY)
     listed = top.get("ensemble")
     if isinstance(listed, dict):  # The user wrote [ensemble] with single brackets.
@@ -187,7 +177,7 @@ def _inner_tables(top: TomlTable) -> tuple[TomlTable, dict[str, TomlTable]]:
     for place, table in ensembles.items():
         if not isinstance(table, dict):
             raise InputError("ensemble must be a table.")
-        with _errors_at(place):
+        with prefix_errors(place):
             _check_keys(table, _ENSEMBLE_KEYS, ["L", "rho", "samples"], places=_PLACE_OF_KEY)
     return disorder, ensembles
 
@@ -228,7 +218,7 @@ def _expand_range(key: str, value: object, rho_range: tuple[float, float]) -> ob
                 raise InputError(f"rho has a decimal comma: write 0.{after}, not 0,{after}.")
     if not isinstance(value, dict):
         return value
-    with _errors_at(key):
+    with prefix_errors(key):
         _check_keys(value, _RANGE_KEYS, required=_RANGE_KEYS)
         start, stop, step = (checks.number(name, value[name], low, high) for name in _RANGE_KEYS)
         if step == 0 or stop < start:

@@ -38,6 +38,14 @@ StoresToRead = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Decimal = Annotated[
+    str | None,
+    typer.Option(metavar="point|comma", help="The decimal mark, if a table leaves it in doubt."),
+]
+FirstRow = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="LINE", help="The line of a table's first row, if it is in doubt."),
+]
 Smallest = Annotated[int | None, typer.Option("--L-min", help="Leave smaller sizes out of fits.")]
 MAX_PATHS = 10_000
 MaxPaths = Annotated[int, typer.Option(min=0, help="Paths for the driving function; 0 for all.")]

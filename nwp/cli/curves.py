@@ -8,7 +8,7 @@ import typer
 from nwp import terminal
 from nwp.cli import arguments
 from nwp.cli.analyze import Details, analysed, present, report_note, write_report
-from nwp.cli.arguments import Figures, Json, MaxPaths, Report
+from nwp.cli.arguments import Decimal, Figures, FirstRow, Json, MaxPaths, Report
 from nwp.errors import InputError
 from nwp.terminal import say
 
@@ -53,6 +53,8 @@ def curves(
         str | None,
         typer.Option(metavar="ROLE=COLUMN,...", help="The same for the polygon: x=2,y=3."),
     ] = None,
+    decimal: Decimal = None,
+    first_row: FirstRow = None,
     json: Json = False,
     max_paths: MaxPaths = arguments.MAX_PATHS,
     report: Report = None,
@@ -62,12 +64,15 @@ def curves(
     """Test your own curves for SLE."""
     from nwp.curves.dataset import dataset_of, is_bulk
     from nwp.readers.curves import read_corners, read_curves
+    from nwp.readers.table import TableOptions
 
     check_outputs(report, figures)
     if boundary is None and boundary_columns is not None:
         raise InputError("--boundary-columns names the columns of a polygon: give --boundary too.")
-    corners, messages = (None, []) if boundary is None else read_corners(boundary, boundary_columns)
-    read = read_curves(files, columns, is_bulk(geometry))
+    corners, messages = None, list[str]()
+    if boundary is not None:
+        corners, messages = read_corners(boundary, TableOptions(boundary_columns, decimal))
+    read = read_curves(files, TableOptions(columns, decimal, first_row), is_bulk(geometry))
     notes = say_notes(messages + read.messages, details)
     ds = dataset_of(read.curves, geometry, corners)
     if geometry is None and boundary is None:
@@ -108,7 +113,7 @@ def control(
 ) -> None:
     """Run curves of known kappa through the same tests."""
     from nwp.curves.controls import control as generate
-    from nwp.readers.curves import write_curves
+    from nwp.curves.points import write_curves
 
     check_outputs(report, figures)
     if save is not None:

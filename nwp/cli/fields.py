@@ -7,7 +7,7 @@ import typer
 
 from nwp.cli import arguments
 from nwp.cli.analyze import Details
-from nwp.cli.arguments import Figures, Json, MaxPaths, Report
+from nwp.cli.arguments import Decimal, Figures, FirstRow, Json, MaxPaths, Report
 from nwp.cli.curves import analyse_and_show, check_outputs, say_notes, title_of
 from nwp.errors import InputError
 from nwp.terminal import say
@@ -18,8 +18,8 @@ def fields(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Fields or stacks of fields: .npy, .npz, text matrices, NetCDF, HDF5, .mat, "
-            "PNG or TIFF.",
+            help="Fields or stacks of fields: .npy, .npz, NetCDF, HDF5, .mat, TIFF, PNG, GDAL's "
+            "rasters, text matrices, or tables of x, y and values.",
         ),
     ],
     level: Annotated[
@@ -37,18 +37,18 @@ def fields(
     ] = None,
     variable: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="The array to read, if a file has several; * is any text."
-        ),
+        typer.Option(metavar="NAME", help="The array, channel or column to read; * is any text."),
     ] = None,
     spacing: Annotated[
         str | None,
         typer.Option(
             metavar="DX,DY",
-            help="The distances between columns and between rows. By default from NetCDF "
-            "coordinates, or else 1.",
+            help="The distances between columns and between rows. By default those that the "
+            "file states, or else 1.",
         ),
     ] = None,
+    decimal: Decimal = None,
+    first_row: FirstRow = None,
     json: Json = False,
     max_paths: MaxPaths = arguments.MAX_PATHS,
     report: Report = None,
@@ -59,13 +59,15 @@ def fields(
     from nwp.curves.field_grid import checked_spacing
     from nwp.curves.fields import MEDIAN, trace_fields
     from nwp.readers.fields import FieldFiles
+    from nwp.readers.table import TableOptions
 
     check_outputs(report, figures)
     if periodic and periodic_in is not None:
         raise InputError(
             "--periodic means both axes, and --periodic-in one. Give only one of them."
         )
-    read = FieldFiles(files, variable, checked_spacing(spacing and spacing.split(",")))
+    steps = checked_spacing(spacing and spacing.split(","))
+    read = FieldFiles(files, variable, steps, TableOptions(None, decimal, first_row))
     ds = trace_fields(read, MEDIAN if level is None else level, periodic_in or periodic, warn=say)
     notes = say_notes(read.messages(), details)
     hint = " Choose another level with --level." if level is None else ""

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nwp import terminal
-from nwp.cli.arguments import Json
+from nwp.cli.arguments import Decimal, FirstRow, Json
 from nwp.errors import InputError
 from nwp.terminal import one_line, say, show
 
@@ -33,6 +33,8 @@ def solve(
             "The weight may also name an attribute of the edges.",
         ),
     ] = None,
+    decimal: Decimal = None,
+    first_row: FirstRow = None,
     json: Json = False,
     spin_glass: Annotated[
         bool,
@@ -50,10 +52,12 @@ def solve(
     if spin_glass and (source is not None or target):
         raise InputError("A spin glass has no path. Leave out --source and --target.")
     from nwp.readers.edges import read_edges
+    from nwp.readers.table import TableOptions
     from nwp.sim.graph import GroundState, solve_edges
     from nwp.sim.spin_glass import SpinState, solve_couplings
 
-    graph = read_edges(edges, columns, _require_memory, as_couplings=spin_glass)
+    options = TableOptions(columns, decimal, first_row)
+    graph = read_edges(edges, options, _require_memory, as_couplings=spin_glass)
     for note in graph.notes:
         say(f"{edges}: {note}")
     counts = {"nodes": graph.nodes, "edges": len(graph.weights)}

@@ -1,6 +1,7 @@
 """Check a user's fields one at a time, and find where the pixels of each lie."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,8 +16,17 @@ from nwp.errors import InputError
 MAX_SIDE = 8192  # A field may have as many pixels as a square with this side.
 MIN_SIDE = 8  # An array with fewer rows or columns is not taken for a field.
 NETCDF_FILL = 9.969209968386869e36  # NetCDF leaves this value where nothing was written.
-# A DataArray's dimensions with these names are x and y, in whatever order they come.
-AXIS_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
+# These words in a dimension's name, or in its attributes by the CF conventions, give its meaning.
+AXIS_WORDS = {
+    "x": r"n?x|x_?(dim|pos|coord)|r?lon|(grid_)?longitude|east(ing)?|west_east|col(umn)?s?"
+    r"|projection_x_coordinate|degrees?_?e(ast)?",
+    "y": r"n?y|y_?(dim|pos|coord)|r?lat|(grid_)?latitude|north(ing)?|south_north|rows?"
+    r"|projection_y_coordinate|degrees?_?n(orth)?",
+    "field": r"t|\w*time\w*|(field|frame|sample|step|snapshot|member|run|reali[sz]ation)s?"
+    r"|\w+ since .*",
+}
+METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
+METRES |= dict.fromkeys(["µm", "μm", "um", "micron"], 1e-6)
 
 Spacing = tuple[float, float]  # These are the distances between columns and between rows.
 
@@ -29,6 +39,7 @@ class Field:
     values: Floats
     origin: complex
     spacing: Spacing  # A spacing is negative if its coordinate decreases.
+    units: str = ""  # of the spacing
 
     @property
     def x(self) -> Floats:
@@ -53,6 +64,12 @@ class Field:
         """Whether the field takes only its lowest and its highest value, as spins do."""
         low, high = self.limits
         return not ((self.values > low) & (self.values < high)).any()
+
+    def describe_grid(self) -> str:
+        (rows, columns), (dx, dy) = self.values.shape, map(abs, self.spacing)
+        units = f" {self.units}".rstrip()
+        spacing = f"{dx:.6g}{units} in x and {dy:.6g}{units} in y"
+        return f"{rows:,} rows and {columns:,} columns, spaced by {spacing}"
 
     def median(self) -> float:
         """Return what `numpy.nanmedian` would, which is slower as it partitions at three ranks."""
@@ -98,7 +115,7 @@ def split_fields(fields: Any) -> Iterator[Any]:
     elif not isinstance(fields, Iterable) or isinstance(fields, str | bytes):
         raise InputError(
             "Give the fields as a two-dimensional array, or as a list or stack of them. "
-            "The command `nwp fields` reads files."
+            "`nwp.read_fields` reads files."
         )
     elif isinstance(fields, list | tuple) and fields and all(map(_is_row, fields)):
         if len(set(map(len, fields))) > 1:
@@ -115,48 +132,85 @@ def _is_row(item: Any) -> bool:
     return getattr(item, "ndim", None) == 1
 
 
+def axis_of(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
+    """Return "x", "y" or "field" if a dimension's attributes or name say what it is."""
+    units = str(attrs.get("units", ""))  # A single letter, such as T for tesla, is no name.
+    words = [attrs.get("axis"), attrs.get("standard_name"), name, units if units[1:] else None]
+    matches = (
+        axis
+        for word in words
+        for axis, pattern in AXIS_WORDS.items()
+        if re.fullmatch(pattern, str(word).lower())
+    )
+    return next(matches, None)
+
+
+def grid_dims(array: xr.DataArray) -> tuple[Hashable, Hashable] | None:
+    """Return the dimensions of y and x, if the names show which two span a field."""
+    axes = {dim: axis_of(dim, array[dim].attrs) for dim in array.dims if array.sizes[dim] != 1}
+    by_axis = {axis: dim for dim, axis in axes.items()}
+    if "x" in by_axis and "y" in by_axis:
+        return by_axis["y"], by_axis["x"]
+    others = [dim for dim, axis in axes.items() if axis != "field"]
+    if len(others) != 2:
+        return None
+    first, second = others
+    return (second, first) if axes[first] == "x" or axes[second] == "y" else (first, second)
+
+
 def split_stack(stack: Any) -> Iterator[Any]:
-    """Yield the fields of an array, reading one at a time if the array is lazy."""
-    if isinstance(stack, xr.DataArray):
-        by_name = {str(dim).lower(): dim for dim in stack.dims}
-        for x, y in AXIS_NAMES:
-            if x in by_name and y in by_name and min(stack[by_name[d]].size for d in (x, y)) > 1:
-                stack = stack.transpose(..., by_name[y], by_name[x])
-    count = stack_shape(stack.shape)[0]
-    index: list[int | slice] = [0 if n == 1 else slice(None) for n in stack.shape]
-    stack_axis = index.index(slice(None))
-    for number in range(count):
-        if count > 1:
-            index[stack_axis] = number
-        yield stack[tuple(index)]
+    """Yield the fields of an array. Those of a lazy array are not loaded."""
+    grid = grid_dims(stack) if isinstance(stack, xr.DataArray) else None
+    long_axes = [axis for axis, n in enumerate(stack.shape) if n != 1]
+    kept = stack.get_axis_num(grid) if grid else long_axes[-2:]
+    order = [axis for axis in long_axes if axis not in kept] + list(kept)
+    _check_shape(stack.shape, [stack.shape[axis] for axis in order], is_named=bool(grid))
+    for index in np.ndindex(*(1 if axis in kept else n for axis, n in enumerate(stack.shape))):
+        yield stack[tuple(slice(None) if axis in kept else i for axis, i in enumerate(index))]
 
 
-def stack_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
-    """Check an array's shape, and return (fields, rows, columns). Axes of length 1 do not count."""
-    sides = [n for n in shape if n != 1]
+def _check_shape(shape: tuple[int, ...], sides: list[int], is_named: bool) -> None:
+    """Refuse an array unless its `sides` are (rows, columns), or (fields, rows, columns)."""
     if len(sides) not in (2, 3):
         raise InputError(
             f"The array has the shape {shape}. A field has two dimensions, and a stack of fields "
             "has three: (fields, rows, columns). Select or reshape the part that you mean."
         )
     count, rows, columns = [1, *sides][-3:]
-    if columns < min(count / 2, rows / 2, 128):
+    if not is_named and columns < min(count / 2, rows / 2, 128):
         raise InputError(
             f"The array has the shape {shape}, whose last dimension is short. If that holds "
             "colours or components, choose one. If it counts the fields, move it to the front, as "
             "numpy.moveaxis(array, -1, 0) does."
         )
+    check_pixels(rows, columns)
+
+
+def check_pixels(rows: int, columns: int) -> None:
     if rows * columns > MAX_SIDE**2:
         raise InputError(
             f"A field has {rows:,} by {columns:,} pixels; the limit is as many as "
             f"{MAX_SIDE:,} by {MAX_SIDE:,}. Cut it into tiles, and give those as several fields."
         )
-    return count, rows, columns
+
+
+def upright(field: xr.DataArray) -> xr.DataArray:
+    """Load one field, and return it over y and x, in one unit if both are lengths."""
+    y, x = grid_dims(field) or field.dims
+    values = field.compute().transpose(y, x).values  # Transposing a lazy array would be slow.
+    ys, xs = (
+        xr.Variable(axis, field[d].values, field[d].attrs) for axis, d in (("y", y), ("x", x))
+    )
+    x_unit, y_unit = (METRES.get(str(axis.attrs.get("units"))) for axis in (xs, ys))
+    if x_unit and y_unit and x_unit != y_unit:
+        ys = xr.Variable("y", ys.values * (y_unit / x_unit), {"units": xs.attrs["units"]})
+    return xr.DataArray(values, {"y": ys, "x": xs}, ("y", "x"), field.name, field.attrs)
 
 
 def checked_field(name: str, array: Any, spacing: Spacing | None) -> Field:
     """Load and check one field. Without `spacing`, a DataArray's coordinates place the pixels."""
-    values = _as_floats(name, array)
+    array = upright(array) if isinstance(array, xr.DataArray) else array
+    values = as_floats(name, array)
     if np.isinf(values).any():
         raise InputError(f"{name} has infinite values. Replace them with NaN, which marks a hole.")
     if np.isnan(values).all():
@@ -173,11 +227,12 @@ def checked_field(name: str, array: Any, spacing: Spacing | None) -> Field:
         )
     if spacing is None and isinstance(array, xr.DataArray):
         (y, dy), (x, dx) = (_start_and_step(name, array[dim]) for dim in array.dims)
-        return Field(name, values, complex(x, y), (dx, dy))
+        units = re.sub(r"(?i)^degree.*", "degrees", str(array["x"].attrs.get("units", "")))
+        return Field(name, values, complex(x, y), (dx, dy), units)
     return Field(name, values, 0j, spacing or (1.0, 1.0))
 
 
-def _as_floats(name: str, array: Any) -> Floats:
+def as_floats(name: str, array: Any) -> Floats:
     """Return a copy of the values, with NaN for those that are masked or equal a fill value."""
     given = np.asarray(array)
     if given.dtype.kind not in "biuf":

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nwp.arrays import Points
 from nwp.errors import InputError
+from nwp.files import atomic_write
 from nwp.geometry.bundle import Bundle, of_curves
 
 MAX_POINTS = 100_000  # a limit for each curve, because the zipper's cost is quadratic
@@ -149,3 +151,12 @@ def in_bundles(curves: Iterable[Points]) -> Iterator[Bundle]:
     remaining = iter(curves)
     while some := list(islice(remaining, BUNDLE_SIZE)):
         yield of_curves(some)
+
+
+def write_curves(path: Path, curves: Iterable[Points]) -> None:
+    """Write curves as a CSV file with the columns curve, x and y, to ten significant digits."""
+    with atomic_write(path) as file:
+        file.write(b"curve,x,y\n")
+        for number, z in enumerate(curves):
+            rows = (f"{number},{p.real:.10g},{p.imag:.10g}\n" for p in z.tolist())
+            file.write("".join(rows).encode())

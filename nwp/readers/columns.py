@@ -1,212 +1,202 @@
 """Decide which column holds what, from the user's option, a header's names or the columns' order.
 
 A column's *role* is what it holds, such as `weight` or `x`. Its *position* counts from 0, although
-the option and the messages count columns from 1. `ColumnRules` has what is common to all tables,
-and `edge_columns.py` and `point_columns.py` add the rules for graphs and for curves.
+the option and the messages count columns from 1.
 """
 
 import re
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
-from itertools import groupby
-from typing import ClassVar
-from unicodedata import normalize
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
-from nwp.checks import suggestion
+from nwp.checks import choice
 from nwp.errors import InputError
-from nwp.terminal import one_line
+from nwp.readers.numbers import is_value
+from nwp.readers.source import join_names
+from nwp.readers.table import COMMENT, Table, first_row_error, split, split_names
 
-# This maps each role to the position of its column.
-RolePositions = dict[str, int]
-# These are the cells of a table's first rows, from which we judge what its columns hold.
-FirstRows = list[list[str]]
+Positions = dict[str, int]  # by role
+Heads = dict[int, list[Any]]  # the first values of each column that has any, by position
+
+# A comment with one of these words is a sentence, and not a list of names.
+_PROSE = r"(?i)and|are|by|coord.*|each|for|in|is|of|on|per|the|with|data|negative|plane|[a-z]{4,}s"
+_FILLERS = r"(?i)and|then|node|vertex|site|col(umn)?s?|fields|format|coordinate"
 
 
-def normalised_name(cell: str) -> str:
+def plain_name(name: str) -> str:
     """Reduce a column's name to a standard form, so that "Pos_X (mm)" becomes "posx"."""
-    cell = normalize("NFC", cell[:100]).lower().strip("<>'`$")
-    return re.sub(r"\s*[(\[].*[)\]]$|(?<=\w)\s*/.*|[\s_.-]", "", cell)
+    name = name[:100].lower().strip("<>'`$")
+    return re.sub(r"\s*[(\[].*[)\]]$|(?<=\w)\s*/.*|[\s_.-]", "", name)
 
 
-def find_role(words: list[str], role: str, *tiers: Collection[str]) -> RolePositions:
-    """Return {role: position} for the column with the best name for a role, or {} if none fits.
-
-    Each tier is a group of equally good names, and the best tier comes first. Two columns with
-    names from the same tier are refused.
-    """
-    for tier in tiers:
-        found = [position for position, name in enumerate(words) if name in tier]
+def find_role(words: list[str], role: str, *patterns: str) -> Positions:
+    """Return the position of the name that matches the earliest pattern, if any name does."""
+    for pattern in patterns:
+        found = [i for i, word in enumerate(words) if re.fullmatch(pattern, word)]
         if len(found) > 1:
-            names = " and ".join(repr(words[position]) for position in found)
-            raise InputError(f"the column {role!r} is given twice, as {names}.")
+            places = " or ".join(f"{words[i]!r} in column {i + 1}" for i in found[:2])
+            raise InputError(f"it can be read in two ways: {role} may be {places}.")
         if found:
             return {role: found[0]}
     return {}
 
 
-@dataclass
-class ColumnRules(ABC):
-    """The rules by which the columns of one kind of table get their roles.
+def counts_rows(values: list[Any]) -> bool:
+    return values in (list(range(len(values))), list(range(1, len(values) + 1)))
 
-    `given` holds the user's choices, and maps a role to a column's name or number. `option` is the
-    command-line option that makes these choices, and is quoted in messages.
+
+@dataclass(frozen=True)
+class Roles:
+    """The roles in one kind of table, and the columns that the user has `given` to them.
+
+    `by_name` finds roles among a header's names, but for those that are given. `by_content`
+    completes them from the first values. Both raise an `InputError` if they are in doubt.
     """
 
-    given: Mapping[str, str] = field(default_factory=dict)
+    known: tuple[str, ...]
+    needed: tuple[str, ...]
+    by_name: Callable[[list[str], Collection[str]], Positions]
+    by_content: Callable[[Positions, Heads], Positions]
     option: str = "--columns"
+    given: dict[str, str] = field(default_factory=dict)
 
-    roles: ClassVar[tuple[str, ...]]
-    # Every table must have these roles. They are listed in their usual order.
-    needed: ClassVar[tuple[str, ...]]
-    # These are the needed roles whose cells are numbers.
-    numeric: ClassVar[tuple[str, ...]]
-    # Messages show this as an example of the option's value.
-    example: ClassVar[str]
-    # A comment with one of these sets of names, such as r and theta, is a header of columns that we
-    # cannot use. They must not be mistaken for the needed columns.
-    unsupported_names: ClassVar[tuple[set[str], ...]] = ()
-
-    @abstractmethod
-    def recognise(self, names: list[str]) -> RolePositions:
-        """Find the roles whose columns have a usual name. Roles in `given` may be left out."""
-
-    @abstractmethod
-    def guess(self, rows: FirstRows, hints: list[RolePositions]) -> RolePositions:
-        """Work out the roles from the first rows of a table that has no header.
-
-        Each hint gives the roles that were found in a comment which might be a header. A table that
-        can be read in two ways is refused.
-        """
-
-    def refine(self, positions: RolePositions, header: list[str], rows: FirstRows) -> RolePositions:
-        """Check the roles from a header against the first rows, and return the corrected roles."""
-        return positions
-
-    def is_complete(self, positions: Iterable[str]) -> bool:
-        """Say whether these roles are enough to read the table."""
-        return set(self.needed) <= set(positions)
-
-    def parse_option(self, text: str | None) -> None:
-        """Parse the option's value, such as "weight=J,source=1", and store it in `given`."""
-        given: dict[str, str] = {}
-        role_by_name = {role.lower(): role for role in self.roles}
+    def with_option(self, text: str | None) -> Self:
+        """Return the roles with the user's choices, from a text such as "weight=J,source=1"."""
+        given, spelling = dict[str, str](), {role.lower(): role for role in self.known}
         for part in [] if text is None else text.split(","):
-            role, _, choice = (side.strip() for side in part.partition("="))
-            if not choice:
-                raise InputError(f"{self.option} {text!r} is not of the form {self.example}.")
-            if role.lower() not in role_by_name:
-                raise InputError(
-                    f"{self.option}: {role!r} is unknown. {suggestion(role, self.roles)}"
-                )
-            if role_by_name[role.lower()] in given or choice in given.values():
+            role, _, column = (side.strip() for side in part.partition("="))
+            if not column:
+                raise InputError(f"{self.option} {text!r} is not of the form ROLE=COLUMN,...")
+            role = spelling[choice(f"{self.option}: the role", role, spelling)]
+            if role in given or column in given.values():
                 raise InputError(f"{self.option} {text!r} names a role or a column twice.")
-            given[role_by_name[role.lower()]] = choice
-        self.given = given
+            given[role] = column
+        return replace(self, given=given)
 
-    def require_no_option(self, format_name: str) -> None:
-        """Refuse the option for a format whose columns are fixed."""
+    def require_no_option(self, kind: str) -> None:
         if self.given:
-            raise InputError(
-                f"it is a {format_name} file, whose columns are fixed. Leave out {self.option}."
-            )
+            raise InputError(f"the columns of {kind} are fixed. Leave out {self.option}.")
 
-    def positions_from_names(self, names: list[str]) -> RolePositions:
-        """Return the positions of the roles. The user's choices take priority over usual names."""
-        positions = {}
-        for role, choice in self.given.items():
-            if re.fullmatch("[1-9][0-9]{0,5}", choice):
-                positions[role] = int(choice) - 1
-            elif choice in names:
-                positions |= find_role(names, role, [choice])
+    def named(self, names: list[str]) -> Positions:
+        """Return the roles that the user's choices give, and then those that the names do."""
+        found, words = {}, list(map(plain_name, names))
+        for role, column in self.given.items():
+            if re.fullmatch("[1-9][0-9]{0,5}", column):
+                found[role] = int(column) - 1
             else:
-                positions |= find_role(
-                    list(map(normalised_name, names)), role, [normalised_name(choice)]
-                )
-        # Hide the columns that the user chose, so that they do not get a second role.
-        rest = [
-            "?" if position in positions.values() else name for position, name in enumerate(names)
-        ]
-        return {r: p for r, p in self.recognise(rest).items() if r not in self.given} | positions
+                exact = find_role(names, role, re.escape(column))
+                found |= exact or find_role(words, role, re.escape(plain_name(column)))
+        rest = ["?" if i in found.values() else name for i, name in enumerate(names)]
+        return self.by_name(rest, self.given) | found
 
-    def check(self, positions: RolePositions, header: list[str] | None, width: int) -> None:
-        """Raise an error if a needed role is missing, or if the option does not fit the table."""
-        available = (
-            f"the columns are {join_names(header)}"
-            if header
-            else f"there are {width}, with no names"
-        )
-        for role, choice in self.given.items():
-            if positions.get(role, width) >= width:
-                raise InputError(f"there is no column {choice!r} for {role}: {available}.")
-        if not self.is_complete(positions):
-            lacking = " and ".join(role for role in self.needed if role not in positions)
-            raise InputError(
-                f"found no column for {lacking}: {available}. {self.expected_columns_text()}"
-            )
-        if len(set(positions.values())) < len(positions):
-            raise InputError(f"{self.option} gives one column two roles.")
+    def assign(self, header: list[str], heads: Heads, notes: list[str]) -> tuple[Positions, str]:
+        """Return the roles of a table's columns, and a phrase that tells them to the user."""
+        width = len(header) or max(heads) + 1
+        listed = f"the columns are {join_names(header)}" if header else f"there are {width}"
+        try:
+            found = self.named(header)
+            for role, column in self.given.items():
+                if found.get(role, width) >= width:
+                    raise InputError(f"there is no column {column!r} for {role}: {listed}.")
+            if len({*found.values()}) < len(found):
+                raise InputError("one column has two roles.")
+            if (header or self.given) and (lacking := self._lacking(found)):
+                raise InputError(f"found no column for {' and '.join(lacking)}: {listed}.")
+            found = found if self.given else self.by_content(found, heads)
+        except InputError as error:  # An example of the option might be wrong for this file.
+            form = ",".join(f"{role}=COLUMN" for role in self.needed)
+            remedy = f"Give each column's name, or its number from 1: {self.option} {form}"
+            raise InputError(f"{error} {remedy}") from None
+        names = {i: f"{i + 1} ({header[i]!r})" if header else str(i + 1) for i in range(width)}
+        if unused := [names[i] for i in heads if i < width and i not in found.values()]:
+            notes.append(f"Ignored column(s): {join_names(unused)}.")
+        order = sorted(found, key=found.__getitem__)
+        return found, ", ".join(f"{r.removesuffix('?')} = column {names[found[r]]}" for r in order)
 
-    def expected_columns_text(self) -> str:
-        """Return sentences that say which columns are needed and how to name them."""
-        return f"Expected the columns {', '.join(self.needed)}. {self.remedy()}"
+    def _lacking(self, found: Positions) -> list[str]:
+        return [] if "z" in found else [role for role in self.needed if role not in found]
 
-    def remedy(self) -> str:
-        """Return the advice on how to name the columns, with which many errors end."""
-        return f"Name the columns in a header, or as in {self.option} {self.example}"
+    def in_table(self, table: Table) -> tuple[Positions, str]:
+        """Find the header of a table of text, and do as `assign` does."""
+        _drop_numbered_header(table)
+        heads = {i: table.column(i) for i in range(min(table.width, 200))}
+        heads = {i: values for i, values in heads.items() if set(values) - {""}} or {0: [""]}
+        header_line, table.header = self._find_header(table, max(heads) + 1)
+        table.header_line = table.above.pop(header_line, "")
+        for number, line in [] if table.options.first_row else table.above.items():
+            cells = [] if re.match(COMMENT, line) else [*filter(None, split(line, table.separator))]
+            # Below the header of edges, a line of words may be an edge with a faulty weight.
+            may_be_edge = number > header_line > 0 and "weight" in self.needed
+            if cells[1:] and (all(map(is_value, cells)) or (may_be_edge and cells[0].isalnum())):
+                raise first_row_error(number, "a title. As a row it lacks a value")
+        if not table.header and not self.given:
+            for line in table.above.values():  # A comment may name only the needed columns.
+                stated = self.named(self.names_in_comment(line, len(self.needed)))
+                if stated.get(self.needed[-1], 99) < len(self.needed) - 1:
+                    remedy = f"Name them in a header, or with {self.option}."
+                    raise InputError(f"{line[:60]!r} has the columns in another order. {remedy}")
+            table.notes.append("There is no header: the columns are taken by their order.")
+        return self.assign(table.header, heads, table.notes)
 
-    def ambiguity_error(self, reason: str) -> InputError:
-        """Return the error for a table that can be read in two ways."""
-        return InputError(f"it can be read in two ways: {reason}. {self.remedy()}")
+    def _find_header(self, table: Table, width: int) -> tuple[int, list[str]]:
+        """Return the lowest line that names the roles, or else any names right above the rows."""
+        legend = " ".join(re.findall(r"(?m)^\W*\d+ ?[:.)] ?(\w+)", "\n".join(table.above.values())))
+        for number, line in [*reversed(table.above.items()), (0, f"# {legend}")]:
+            names = split_names(line, table.separator)
+            if table.separator != "," and len(names) == width - 1 and counts_rows(table.column(0)):
+                names.insert(0, "")  # pandas and R print no name above the numbers of the rows.
+            if re.match(COMMENT, line):
+                names = self.names_in_comment(line, width)
+                if names:
+                    return number, names
+            elif len(names) == width or (table.separator != " " and not self.given):
+                with suppress(InputError):
+                    if not self._lacking(self.named(names)):
+                        return number, names
+        line = table.above.get(number := table.first_line - 1, "#")
+        names = [] if re.match(COMMENT, line) else split_names(line, table.separator)
+        return (number, names) if len(names) == width and not any(map(is_value, names)) else (0, [])
+
+    def names_in_comment(self, line: str, width: int) -> list[str]:
+        """Return `width` words of a comment that name the columns, if it has such words.
+
+        They may stand in a sentence if each has a role. In a mere list, not all need one.
+        """
+        text = re.sub(r"(?<=\w) ?[(\[][^()]*?[)\]]", "", line[:1000])  # units, and w(u, v)
+        words = re.findall(r"[^\W\d][\w/]*", re.sub(r"^[^:,;]*[^\d\s:]\s*:", "", text))
+        is_list = len(words) == width and not any(re.fullmatch(_PROSE, word) for word in words)
+        words = words if is_list else [word for word in words if not re.fullmatch(_FILLERS, word)]
+        for names in (words[i : i + width] for i in range(len(words) - width + 1)):
+            try:
+                found = self.named(names if is_list else [*names, "?"])
+            except InputError:  # If this is the header, `assign` will explain the doubt.
+                found = dict.fromkeys(self.needed * is_list, 0)
+            is_whole = len(found) == width and not self._lacking(found) and not self.given
+            count = len(self.needed) - len(self._lacking(found))
+            if is_whole or (is_list and count > (max(map(len, names)) > 6)):
+                return names
+        return []
+
+    def check_comments(self, table: Table, found: Positions) -> None:
+        """Refuse a table that has been read if a comment among its rows names other columns."""
+        for line, number in {re.sub(r"\d", "", s): n for n, s in table.skipped.items()}.items():
+            names = self.names_in_comment(line, table.width)
+            is_open = not (table.header or table.options.first_row)
+            if names and is_open and number == table.first_line + 1:
+                raise first_row_error(table.first_line, "a title, as the names stand below it")
+            if any(i != found.get(r) for r, i in self.named(names).items() if r in self.needed):
+                raise InputError(f"line {number} names the columns in another order. Use one.")
 
 
-def join_names(names: Iterable[object], max_names: int = 12) -> str:
-    """Join names with commas for a message, shortening long names and long lists."""
-    texts = [one_line(str(name)[:40]) for name in names]
-    return ", ".join(texts[:max_names]) + ", ..." * (len(texts) > max_names)
-
-
-def role_for_user(role: str) -> str:
-    """Return a role's name for messages, in which "inferred_curve" is simply "curve"."""
-    return role.removeprefix("inferred_")
-
-
-def describe_roles(positions: RolePositions, header: list[str] | None) -> str:
-    """Return a phrase for the user that says from which column each role was read."""
-    return ", ".join(
-        f"{role_for_user(role)} = column {position + 1}"
-        + (f" ({header[position]!r})" if header else "")
-        for role, position in sorted(positions.items(), key=lambda item: item[1])
-    )
-
-
-def notes_on_ignored_columns(
-    positions: RolePositions, header: list[str] | None, width: int
-) -> list[str]:
-    """Return a list with a note on the columns that have no role. It is empty if all have one."""
-    names = header or [str(position + 1) for position in range(width)]
-    unused = [
-        name or "(index)"
-        for position, name in enumerate(names)
-        if position not in positions.values()
-    ]
-    return [f"Ignored column(s): {join_names(unused)}."] if unused else []
-
-
-def column_cells(rows: FirstRows, position: int) -> list[str]:
-    """Return one column's cells, skipping the rows that are too short to have it."""
-    return [row[position] for row in rows if len(row) > position]
-
-
-def are_row_numbers(cells: list[str]) -> bool:
-    """Say whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., as row numbers are."""
-    return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
-
-
-def is_constant_in_runs(cells: list[str]) -> bool:
-    """Say whether each value is repeated in two or more consecutive rows, as a curve's number is.
-
-    The last value is exempt, because it may continue below the rows that we look at.
-    """
-    runs = [len(list(run)) for _, run in groupby(cells)]
-    return all(run > 1 for run in runs[:-1])
+def _drop_numbered_header(table: Table) -> None:
+    """Drop the header 0, 1, 2 that pandas writes above unnamed columns."""
+    first, *rows = table.sample
+    numbers = first[1:] if first[0] == "" else first
+    if rows and not table.options.first_row and numbers == [*map(str, range(max(len(numbers), 2)))]:
+        # If no other cell of a column is a whole number, the first row is unlike the others.
+        has_integers = [any(c.lstrip("-").isdigit() for c in cs) for cs in zip(*rows, strict=False)]
+        if first[0] == "" or not any(has_integers[:2]):
+            table.skip_labels()
+        elif not has_integers[-1] and len(first) > 2 and table.separator != " ":
+            raise first_row_error(table.first_line, "the header that pandas writes")

@@ -1,28 +1,28 @@
 """Read curves, and the corners of the polygon around them, from files in any supported format."""
 
-from collections.abc import Hashable, Iterable, Sequence
+import io
+import json
+import re
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nwp.arrays import Points
 from nwp.curves.points import Curves, checked_curve
-from nwp.errors import InputError
-from nwp.files import atomic_write
+from nwp.errors import InputError, prefix_errors
 from nwp.geometry import polygon
-from nwp.readers import binary, geojson, matlab
-from nwp.readers.point_columns import CornerColumns, PointColumns
-from nwp.readers.point_table import PointTable, read_points, split_into_curves
-from nwp.readers.table import TextTable
-from nwp.readers.text import (
-    as_utf8,
-    count_with_noun,
-    name_files,
-    prefix_errors,
-    read_bytes,
-    require_distinct,
-)
+from nwp.readers import matlab, points, source
+from nwp.readers.columns import Roles
+from nwp.readers.curve_ends import locate, split_into_curves
+from nwp.readers.source import count_with_noun
+from nwp.readers.table import NO_OPTIONS, Table, TableOptions
+
+# Each geometry of GeoJSON has a kind, and a number of lists round each list of points.
+_GEOMETRIES = {"Point": ("point", 0), "LineString": ("line", 0), "Polygon": ("ring", 1)}
+_GEOMETRIES |= {f"Multi{name}": (kind, depth + 1) for name, (kind, depth) in _GEOMETRIES.items()}
 
 
 @dataclass(frozen=True)
@@ -34,107 +34,91 @@ class CurveFiles:
     messages: list[str]
 
 
+@np.errstate(all="ignore")
 def read_curves(
-    paths: Sequence[Path], option: str | None = None, in_bulk: bool = False
+    paths: Sequence[Path], options: TableOptions = NO_OPTIONS, in_bulk: bool = False
 ) -> CurveFiles:
-    """Read the curves of all the files in `paths`, recognising each format from the content.
-
-    `option` is the value of `--columns`, if the user gave it. For example,
-    `read_curves([Path("walks.csv")], "curve=walk").curves` maps each value in the column "walk" to
-    an array of points x + iy. An `InputError` names the file and the cause if it cannot be read.
-    Curves `in_bulk` may be far longer, and may be wrapped round a period.
-    """
-    columns = PointColumns()
-    columns.parse_option(option)
-    require_distinct(paths)
+    """Read the curves of all files. Those `in_bulk` may be longer, and wrapped round a period."""
+    roles = points.CURVES.with_option(options.columns)
+    source.require_distinct(paths)
     curves: dict[Hashable, Points] = {}
-    # Files with the same note or description share one message, as there may be thousands of files.
-    points, files_by_note, files_by_description = (
-        0,
-        dict[str, list[Path]](),
-        dict[str, list[Path]](),
-    )
+    count, notes, descriptions = 0, dict[Path, list[str]](), dict[Path, list[str]]()
     for path in paths:
-        notes: list[str] = []
-        tables, description = _read_point_tables(path, columns, notes)
-        for array, table in tables.items():
+        tables = _read_tables(path, roles, options, notes.setdefault(path, []))
+        for array, (table, description) in tables.items():
+            descriptions.setdefault(path, []).append(description)
             prefix = [str(path)] * (len(paths) > 1) + [array] * (len(tables) > 1)
-            with (
-                prefix_errors(f"{path}: array {array!r}" if array else path),
-                np.errstate(all="ignore"),
-            ):
-                for name, z in split_into_curves(table, notes, in_bulk).items():
+            with prefix_errors(f"{path}: array {array!r}" if array else path):
+                for name, z in split_into_curves(table, notes[path], in_bulk).items():
                     curves[": ".join([*prefix, name])] = checked_curve(name, z, in_bulk)
-                    points += len(z)
-        files_by_description.setdefault(description, []).append(path)
-        for note in dict.fromkeys(notes):
-            files_by_note.setdefault(note, []).append(path)
-    messages = [f"{name_files(files)}: {note}" for note, files in files_by_note.items()]
-    if len(messages) > 12:
-        messages[10:] = [f"There are {len(messages) - 10:,} more remarks on these files."]
-    sources = "; ".join(
-        f"{name_files(files)}: {text}" for text, files in files_by_description.items()
-    )
-    messages.append(
-        f"Read {count_with_noun(len(curves), 'curve')} with {points:,} points from {sources}."
-    )
-    return CurveFiles(curves, points, messages)
+                    count += len(z)
+    sources = "; ".join(source.gather_notes(descriptions))
+    summary = f"Read {count_with_noun(len(curves), 'curve')} with {count:,} points from {sources}."
+    return CurveFiles(curves, count, [*source.gather_notes(notes), summary])
 
 
-def read_corners(path: Path, option: str | None = None) -> tuple[Points, list[str]]:
-    """Read a polygon, and return its checked corners x + iy and the messages for the user.
-
-    `option` is the value of `--boundary-columns`, as in `read_corners(Path("box.txt"), "x=2,y=3")`.
-    """
-    columns, notes = CornerColumns(option="--boundary-columns"), list[str]()
-    columns.parse_option(option)
-    tables, description = _read_point_tables(path, columns, notes)
-    table, *others = tables.values()
-    with prefix_errors(path), np.errstate(all="ignore"):
-        if others or any(len(labels.names) > 1 for labels in table.labels.values()):
-            raise InputError(
-                "it holds several lists of points, and a polygon is one. Save it alone."
-            )
-        if not (finite := np.isfinite(table.z)).all():
-            raise InputError(f"{table.locate(int(finite.argmin()))}: the corner is not finite.")
-        if len(table.z) < 3:
-            raise InputError(
-                f"it has {count_with_noun(len(table.z), 'corner')}; a polygon needs at least 3."
-            )
-        corners = polygon.checked(table.z)
-    if any(table.lines[0] < line < table.lines[-1] for line in table.gap_lines):
-        notes.append("Blank lines are passed over: all rows are corners of one polygon.")
-    messages = [f"{path}: {note}" for note in notes]
-    return corners, [*messages, f"Read {len(table.z):,} corners from {path}: {description}."]
+@np.errstate(all="ignore")
+def read_corners(path: Path, options: TableOptions = NO_OPTIONS) -> tuple[Points, list[str]]:
+    """Read a polygon, and return its checked corners x + iy and the messages for the user."""
+    roles, notes = points.CORNERS.with_option(options.columns), list[str]()
+    (table, description), *others = _read_tables(path, roles, options, notes).values()
+    with prefix_errors(path):
+        if others or any(1 < table[r].nunique() < len(table) for r in points.LABELS if r in table):
+            raise InputError("it holds several lists of points. Save the polygon alone.")
+        for row in np.flatnonzero(~np.isfinite(table["z"]))[:1]:
+            raise InputError(f"{locate(table, row)}: the corner is not finite.")
+        corners = polygon.checked(table["z"].to_numpy())
+    summary = f"Read {len(table):,} corners from {path}: {description}."
+    return corners, [*source.gather_notes({path: notes}), summary]
 
 
-def _read_point_tables(
-    path: Path, columns: PointColumns, notes: list[str]
-) -> tuple[dict[str, PointTable], str]:
-    """Return a file's tables of points by name, and a description of the columns that were used.
-
-    The single table of a text file or of an .npy file has the name "".
-    """
-    data = read_bytes(path)
-    with prefix_errors(path), np.errstate(all="ignore"):
-        if binary.is_binary(data):
-            return binary.point_tables(binary.load(data), columns, notes)
-        if data.startswith(matlab.MAGIC) and b"MAT-file" in data[:20]:
-            return binary.point_tables(matlab.load_points(data), columns, notes)
-        data = as_utf8(data, notes)
-        if geojson.is_json(data):
-            columns.require_no_option("GeoJSON")
-            lines = geojson.load_points(data, isinstance(columns, CornerColumns), notes)
-            tables, _ = binary.point_tables(lines, columns, notes)
-            return tables, "GeoJSON, whose coordinates are taken for x and y in a plane"
-        table = TextTable(data, columns, notes)
-        return {"": read_points(table, data.count(b"\n") + 1, notes)}, table.description
+def _read_tables(
+    path: Path, roles: Roles, options: TableOptions, notes: list[str]
+) -> dict[str, points.Described]:
+    """Return a file's tables of points, by their array's name or ""."""
+    data = source.read_bytes(path)
+    with prefix_errors(path):
+        if data.startswith((source.NPY, source.ZIP)):
+            return points.from_arrays(_load_numpy(data), roles, notes)
+        if data.startswith(b"MATLAB ") and b"MAT-file" in data[:20]:
+            return points.from_arrays(matlab.load_points(data), roles, notes)
+        data = source.as_utf8(data, notes)
+        if not re.match(rb'\s*+\{\s*+"[^"\n]*+"\s*+:', data):
+            table = Table(data, options, notes, needed=1)
+            return {"": points.from_text(table, roles, data.count(b"\n") + 1)}
+        roles.require_no_option("GeoJSON")
+        return points.from_arrays(_load_geojson(data, roles, notes), roles, notes)
 
 
-def write_curves(path: Path, curves: Iterable[Points]) -> None:
-    """Write curves as a CSV file with the columns curve, x and y, to ten significant digits."""
-    with atomic_write(path) as file:
-        file.write(b"curve,x,y\n")
-        for number, z in enumerate(curves):
-            rows = (f"{number},{p.real:.10g},{p.imag:.10g}\n" for p in z.tolist())
-            file.write("".join(rows).encode())
+def _load_numpy(data: bytes) -> points.Arrays:
+    """Return a file's arrays by name. Nothing is unpickled, because that can run any code."""
+    with source.reading_as("NumPy's format"):
+        if isinstance(loaded := np.load(file := io.BytesIO(data)), np.ndarray):
+            if file.read(1):
+                raise InputError("it goes on after its first array. Save several with numpy.savez.")
+            return {"": loaded}
+        size = sum(member.file_size for member in source.numpy_members(loaded.zip).values())
+        source.require_size(size, source.MAX_BYTES, " after decompression")
+        return dict(loaded)
+
+
+def _load_geojson(text: bytes, roles: Roles, notes: list[str]) -> points.Arrays:
+    """Return the lines, or else the rings of the polygons. For a boundary the rings come first."""
+    found: dict[str, list[np.ndarray]] = {"line": [], "ring": [], "point": []}
+
+    def collect(item: dict[str, Any]) -> None:
+        if "coordinates" in item and "type" in item:
+            kind, depth = _GEOMETRIES[item["type"]]
+            parts = [item["coordinates"]]
+            for _ in range(depth):
+                parts = [inner for part in parts for inner in part]
+            found[kind] += (np.array(part, float)[..., :2] for part in parts if part)
+
+    with source.reading_as("GeoJSON"):
+        json.loads(text, object_hook=collect)
+    order = ("line", "ring") if "curve" in roles.known else ("ring", "line")
+    if not (kind := next(filter(found.get, order), None)):
+        raise InputError("it is JSON, but has no LineString or Polygon as GeoJSON writes them.")
+    notes += [f"Ignored {len(found[k]):,} {k}(s)." for k in found if k != kind and found[k]]
+    notes.append("The first two coordinates are taken for x and y in a plane.")
+    return {f"{kind} {number}": xy for number, xy in enumerate(found[kind], 1)}

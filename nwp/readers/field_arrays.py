@@ -1,188 +1,146 @@
-"""Read fields from files of arrays: NumPy, NetCDF, HDF5 and MATLAB.
+"""List the arrays in the files of NumPy, NetCDF, HDF5 and MATLAB, without loading them."""
 
-Each reader lists the shapes of a file's arrays, lets `_choose` pick those that are fields, and
-yields one field at a time. Nothing is unpickled, because unpickling a file can run any code.
-"""
-
+import io
+import math
 import re
+import sys
 import zipfile
-from collections.abc import Iterator, Mapping
-from fnmatch import fnmatchcase
-from typing import IO, Any, BinaryIO
+from functools import lru_cache, partial
+from subprocess import run
+from typing import IO, Any
 
-import h5py
 import numpy as np
 import psutil
 import xarray as xr
 from numpy.lib import format as npy
 
 from nwp.checks import require_memory
-from nwp.curves.field_grid import AXIS_NAMES, MIN_SIDE, split_stack, stack_shape
+from nwp.curves.field_grid import axis_of, grid_dims
 from nwp.errors import InputError
-from nwp.readers import matlab
-from nwp.readers.columns import join_names
+from nwp.readers import matlab, source
+from nwp.readers.lazy import Arrays, Key, OpenFile, lazy
 
-Shape = tuple[int, ...]
-
-# Arrays with these names hold the positions of the pixels, as from meshgrid, and are not fields.
-COORDINATE_NAMES = {name for pair in AXIS_NAMES for name in pair} | {"xx", "yy"}
-# These attributes say which stored values are holes, and how the others are scaled.
-ENCODING_ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+_ENCODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+_MASKING = {"_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
+_CHANNELS = "(?i)band|channel|comp|variable|quantity|colou?r|rgb"  # They count unlike things.
 
 
-def require_no_variable(variable: str | None) -> None:
-    """Refuse `--variable` for a format whose arrays have no names."""
-    if variable is not None:
-        raise InputError("it has no named arrays to choose from. Leave out --variable.")
+def read_npy(opened: OpenFile) -> Arrays:
+    while opened.file.read(1):  # `numpy.save` may have written several arrays to one file.
+        opened.file.seek(-1, 1)
+        yield _npy_array(opened.file, None)
 
 
-def _choose(shapes: Mapping[str, Shape], variable: str | None, notes: list[str]) -> list[str]:
-    """Return the names of the arrays to read: those asked for, or else the only possible field.
-
-    Arrays whose names differ only by a number, such as arr_0 and arr_1, are all read.
-    """
-    listed = ", ".join(f"{name!r} {shape}" for name, shape in list(shapes.items())[:12])
-    listed = (listed or "none") + ", ..." * (len(shapes) > 12)
-    if variable is not None:
-        pattern = variable.lstrip("/")
-        chosen = [pattern] if pattern in shapes else [n for n in shapes if fnmatchcase(n, pattern)]
-        chosen = chosen or [name for name in shapes if name.endswith(f"/{pattern}")]
-        if not chosen:
-            raise InputError(f"it has no array {variable!r}. Give --variable one of: {listed}.")
-    else:
-        chosen = [name for name, shape in shapes.items() if sum(n >= MIN_SIDE for n in shape) >= 2]
-        chosen = [name for name in chosen if name.lower() not in COORDINATE_NAMES] or chosen
-        if not chosen:
-            raise InputError(
-                f"it holds no field, which is a large array of two dimensions. Its arrays are: "
-                f"{listed}. Reshape the values into rows and columns."
-            )
-        if len({re.sub(r"\d+", "0", name) for name in chosen}) > 1:
-            raise InputError(
-                f"it holds several arrays that may be fields: {join_names(chosen)}. Name one, as "
-                f"in --variable {chosen[0]}, or several with a * in the name."
-            )
-    if len(shapes) > 1:
-        notes.append(f"Of its {len(shapes):,} arrays, these are used: {join_names(chosen)}.")
-    return chosen
+def read_npz(opened: OpenFile) -> Arrays:
+    archive = zipfile.ZipFile(opened.file)
+    return [_npy_array(archive.open(m), name) for name, m in source.numpy_members(archive).items()]
 
 
-def read_npy(file: IO[bytes], variable: str | None, notes: list[str]) -> Iterator[np.ndarray]:
-    """Yield the fields of an .npy file, which may hold several arrays one after another."""
-    require_no_variable(variable)
-    while file.read(1):
-        file.seek(-1, 1)
-        yield from _next_npy_array(file)
-
-
-def _next_npy_array(file: IO[bytes]) -> Iterator[np.ndarray]:
-    shape, is_fortran, dtype = _npy_header(file)
-    if dtype.hasobject:
-        raise InputError(
-            "it holds pickled objects, which could run any code. Save fields of unequal size with "
-            "numpy.savez(file, *fields)."
-        )
-    count, rows, columns = stack_shape(shape)
-    if is_fortran:  # The fields are interleaved, so all must be read at once.
-        require_memory(size := count * rows * columns * dtype.itemsize)
-        yield from np.frombuffer(file.read(size), dtype).reshape(columns, rows, count).T
-        return
-    for _ in range(count):
-        data = file.read(rows * columns * dtype.itemsize)
-        yield np.frombuffer(data, dtype).reshape(rows, columns)
-
-
-def _npy_header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
+def _npy_array(file: IO[bytes], name: str | None) -> xr.DataArray:
+    """Return the array that starts here. NumPy itself would load all of one in an archive."""
     is_first_version = npy.read_magic(file) == (1, 0)
-    return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    (shape, is_fortran, dtype), start = read_header(file), file.tell()
+    # A page is one field. In Fortran's order the fields are interleaved, so a page has them all.
+    split = 0 if is_fortran else ([0, 0] + [i for i, n in enumerate(shape) if n != 1])[-2]
+    size = math.prod(shape[split:]) * dtype.itemsize
+    order: Any = "F" if is_fortran else "C"
+
+    @lru_cache(is_fortran)
+    def page(index: tuple[int, ...]) -> np.ndarray:
+        require_memory(size)
+        file.seek(start + size * int(np.ravel_multi_index(index, shape[:split])))
+        return np.frombuffer(file.read(size), dtype).reshape(shape[split:], order=order)
+
+    if name is None:
+        if dtype.hasobject:
+            raise InputError(source.PICKLED)
+        file.seek(start + math.prod(shape) * dtype.itemsize)
+    return lazy(shape, lambda key: page(key[:split])[key[split:]], name=name)
 
 
-def read_npz(file: BinaryIO, variable: str | None, notes: list[str]) -> Iterator[np.ndarray]:
-    """Yield the fields of an .npz file."""
-    with zipfile.ZipFile(file) as archive:
-        if not all(name.endswith(".npy") for name in archive.namelist()):
-            raise InputError(
-                "it is a workbook or zip archive. Unpack it, or save it as plain text."
-            )
-        shapes = {}
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                shapes[name.removesuffix(".npy")] = _npy_header(member)[0]
-        for name in _choose(shapes, variable, notes):
-            with archive.open(f"{name}.npy") as member:
-                yield from _next_npy_array(member)
+def read_classic_netcdf(opened: OpenFile) -> Arrays:
+    """Check the file first. On damage netCDF4 may crash the process, or read the rest as zeros."""
+    from scipy.io import netcdf_file
+
+    if (start := opened.file.read(2**22)).startswith(b"CDF\x05"):  # SciPy does not know CDF-5.
+        code = "import netCDF4, sys; netCDF4.Dataset('-', memory=sys.stdin.buffer.read())"
+        trial = run([sys.executable, "-Pc", code], input=start, timeout=20, capture_output=True)
+        if trial.returncode:
+            raise ValueError("its header is not valid")
+        return _read_netcdf(opened, np.memmap(opened.path, mode="r") if opened.path else None)
+    netcdf_file(opened.path or io.BytesIO(start + opened.file.read())).close()
+    return _read_netcdf(opened)
 
 
-def read_classic_netcdf(
-    file: BinaryIO, variable: str | None, notes: list[str]
-) -> Iterator[xr.DataArray]:
-    """Yield the fields of a NetCDF-3 file, with their coordinates."""
-    # Given a name, SciPy maps the file into memory. Given an open file, it would load all of it.
-    with _open_netcdf(getattr(file, "name", file), engine="scipy") as ds:
-        shapes = {str(name): array.shape for name, array in ds.data_vars.items()}
-        for name in _choose(shapes, variable, notes):
-            yield from (field.load() for field in split_stack(ds[name]))
+def _read_netcdf(opened: OpenFile, memory: Any = None) -> Arrays:
+    import netCDF4
+
+    opened.file.seek(0)
+    root = netCDF4.Dataset(opened.path or "-", memory=memory if opened.path else opened.file.read())
+    for group in (groups := [opened.closing.enter_context(root)]):
+        groups += group.groups.values()
+        for name, variable in group.variables.items():
+            attrs, dims = variable.__dict__, variable.dimensions
+            if len(set(dims)) < max(len(dims), 2):
+                continue
+            # By NetCDF's conventions a byte has no default fill value, but netCDF4 masks one.
+            variable.set_auto_mask(variable.dtype not in ("i1", "u1") or bool(_MASKING & {*attrs}))
+            array = lazy(variable.shape, variable.__getitem__, dims=dims)
+            for dim in variable.get_dims():
+                if (c := dim.group().variables.get(dim.name)) is not None and c.ndim == 1:
+                    array[dim.name] = dim.name, np.asarray(c[:]), c.__dict__
+            array.attrs["units"] = str(attrs.get("units", ""))
+            yield from _split_quantities(array.rename(f"{group.path}/{name}".lstrip("/")))
 
 
-def _open_netcdf(source: Any, **options: Any) -> xr.Dataset:
-    return xr.open_dataset(
-        source, decode_times=False, decode_timedelta=False, cache=False, **options
-    )
+def _split_quantities(array: xr.DataArray) -> Arrays:
+    """Split an array along each dimension that counts unlike things, as in "wind/level=500"."""
+    long_dims = [dim for dim in array.dims if array.sizes[dim] > 1]
+    others = [dim for dim in long_dims if dim not in (grid_dims(array) or long_dims[-2:])]
+    for dim in sorted(others, key=lambda dim: axis_of(dim, array[dim].attrs) == "field"):
+        if len(others) > 1 or array[dim].dtype.kind in "OU" or re.match(_CHANNELS, str(dim)):
+            names = [f"{array.name}/{dim}={label}" for label in array[dim].values]
+            parts = (array.isel({dim: i}, drop=True).rename(name) for i, name in enumerate(names))
+            return [quantity for part in parts for quantity in _split_quantities(part)]
+    return [array]
 
 
-def read_hdf5(file: BinaryIO, variable: str | None, notes: list[str]) -> Iterator[xr.DataArray]:
-    """Yield the fields of an HDF5 file. A NetCDF-4 file is one whose dimensions have names."""
-    with h5py.File(file) as root:
-        for name in _choose(_hdf5_shapes(root), variable, notes):
-            array = root[name]
-            if array.ndim and all(len(dimension) for dimension in array.dims):
-                group, _, leaf = name.rpartition("/")
-                options = {"engine": "h5netcdf", "group": group or None, "phony_dims": "sort"}
-                with _open_netcdf(file, **options) as ds:
-                    yield from (field.load() for field in split_stack(ds[leaf]))
-            else:
-                attrs = {key: array.attrs[key] for key in ENCODING_ATTRIBUTES if key in array.attrs}
-                for values in split_stack(array):
-                    yield xr.decode_cf(xr.Dataset({"field": (("y", "x"), values, attrs)}))["field"]
+def read_hdf5(opened: OpenFile) -> Arrays:
+    """Read HDF5. NetCDF-4 is HDF5 with named dimensions, and MATLAB's has its axes reversed."""
+    import h5py
 
-
-def _hdf5_shapes(root: h5py.File) -> dict[str, Shape]:
-    """Return the shape of each array in every group, by its path."""
-    names: list[str] = []
+    is_matlab, names = opened.file.read(6) == b"MATLAB", list[str]()
+    root = opened.closing.enter_context(h5py.File(opened.file))
     root.visit(names.append)
-    return {name: root[name].shape or () for name in names if isinstance(root[name], h5py.Dataset)}
+    arrays = {name: root[name] for name in names if getattr(root[name], "shape", None)}
+    if "_NCProperties" in root.attrs or any(array.is_scale for array in arrays.values()):
+        return _read_netcdf(opened)
+    if is_matlab:
+        reverse = (lazy(a.shape[::-1], partial(_reversed, a), name=n) for n, a in arrays.items())
+        return map(_with_matlab_axes, reverse)
+    return [lazy(a.shape, partial(_decoded, a), name=name) for name, a in arrays.items()]
 
 
-def read_matlab(file: BinaryIO, variable: str | None, notes: list[str]) -> Iterator[np.ndarray]:
-    """Yield the fields of a .mat file of version 5 to 7, which is loaded whole."""
+def _reversed(array: Any, key: Key) -> np.ndarray:
+    return array[key[::-1]].T
+
+
+def _decoded(array: Any, key: Key) -> np.ndarray:
+    attrs = {name: array.attrs[name] for name in _ENCODING if name in array.attrs}
+    return xr.decode_cf(xr.DataArray(array[key], attrs=attrs).to_dataset(name="a"))["a"].values
+
+
+def read_matlab(opened: OpenFile) -> Arrays:
     # While the file is checked, its bytes and up to two unpacked copies are in memory.
-    arrays = matlab.load_arrays(file, limit=psutil.virtual_memory().total // 3)
-    for name in _choose({name: array.shape for name, array in arrays.items()}, variable, notes):
-        array = arrays[name]
-        yield from split_stack(np.moveaxis(array, -1, 0) if _ends_in_stack(array.shape) else array)
+    arrays = matlab.load_arrays(opened.file.read(), psutil.virtual_memory().total // 3)
+    return [_with_matlab_axes(lazy(a.shape, a.__getitem__, name=n)) for n, a in arrays.items()]
 
 
-def read_matlab_hdf5(
-    file: BinaryIO, variable: str | None, notes: list[str]
-) -> Iterator[np.ndarray]:
-    """Yield the fields of a .mat file of version 7.3, which stores its axes in reverse order."""
-    with h5py.File(file) as root:
-        shapes = {name: shape[::-1] for name, shape in _hdf5_shapes(root).items()}
-        for name in _choose(shapes, variable, notes):
-            if _ends_in_stack(shapes[name]):
-                yield from (field.T for field in split_stack(root[name]))
-            else:
-                require_memory(root[name].nbytes)
-                yield from split_stack(root[name][()].T)
-
-
-def _ends_in_stack(shape: Shape) -> bool:
-    """Return whether the last axis of a MATLAB array counts the fields, as is usual there.
-
-    An array that was saved from Python has that axis first, which shows in its short length.
-    """
-    sides = [n for n in shape if n != 1]
-    if len(sides) != 3:
-        return False
-    first, middle, last = sides
-    return not (first < min(middle, last) / 2 or first != middle == last)
+def _with_matlab_axes(array: xr.DataArray) -> xr.DataArray:
+    """Let the last axis count the fields, unless a short first axis shows that Python saved it."""
+    if len(sides := {dim: n for dim, n in array.sizes.items() if n != 1}) == 3:
+        first, middle, last = sides.values()
+        if not (first < min(middle, last) / 2 or first != middle == last):
+            return array.rename({[*sides][-1]: "field"})
+    return array

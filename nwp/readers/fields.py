@@ -1,135 +1,193 @@
 """Read two-dimensional fields from files in any supported format, one field at a time."""
 
 import io
-import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+import os
+import re
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from nwp.curves.field_grid import Field, Spacing, checked_field
-from nwp.errors import InputError
-from nwp.readers import field_arrays
-from nwp.readers.images import read_image
-from nwp.readers.matrix import read_matrices
-from nwp.readers.text import (
-    NPY_MAGIC,
-    ZIP_MAGIC,
-    count_with_noun,
-    name_files,
-    prefix_errors,
-    read_bytes,
-    require_distinct,
-)
+from nwp.curves import field_grid
+from nwp.curves.field_grid import MIN_SIDE, Field, Spacing
+from nwp.errors import InputError, prefix_errors
+from nwp.readers import field_arrays, rasters, source
+from nwp.readers.columns import plain_name
+from nwp.readers.field_tables import read_text
+from nwp.readers.lazy import OpenFile, paged
+from nwp.readers.source import count_with_noun, join_names
+from nwp.readers.table import NO_OPTIONS, TableOptions
 
-# A reader takes the open file, the value of --variable and the list of notes, and yields arrays.
-Reader = Callable[[BinaryIO, str | None, list[str]], Iterator[Any]]
-
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-# Each binary format has the bytes that its files start with, a name, and a reader.
-FORMATS: tuple[tuple[tuple[bytes, ...], str, Reader], ...] = (
-    ((NPY_MAGIC,), "NumPy", field_arrays.read_npy),
-    ((ZIP_MAGIC,), "NumPy", field_arrays.read_npz),
-    ((b"CDF\x01", b"CDF\x02"), "NetCDF", field_arrays.read_classic_netcdf),
-    ((HDF5_MAGIC,), "HDF5 or NetCDF", field_arrays.read_hdf5),
-    ((b"MATLAB 5",), "MATLAB", field_arrays.read_matlab),
-    ((b"MATLAB 7",), "MATLAB", field_arrays.read_matlab_hdf5),
-    ((b"\x89PNG",), "PNG", read_image),
-    ((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "TIFF", read_image),
-)
-UNSUPPORTED = {
-    b"\xff\xd8\xff": "it is a JPEG image, whose compression bends level lines. Use PNG or TIFF.",
-    b"CDF\x05": "it is in the format CDF-5. Convert it with nccopy -k netCDF-4.",
+# Each binary format has a name, a pattern for its first bytes, and a reader.
+FORMATS = {
+    "NumPy's format": (rb"\x93NUMPY", field_arrays.read_npy),
+    "an .npz file": (rb"PK\x03\x04", field_arrays.read_npz),
+    "NetCDF": (rb"CDF[\x01\x02\x05]", field_arrays.read_classic_netcdf),
+    "HDF5": (rb"\x89HDF|MATLAB 7\.3", field_arrays.read_hdf5),
+    "MATLAB's format": (rb"MATLAB 5\.0", field_arrays.read_matlab),
+    "TIFF": (rb"II[*+]\0|MM\0[*+]", rasters.read_tiff),
+    "an animated PNG": (rb"(?s)\x89PNG.*\0\0\0\x08acTL", rasters.read_animation),
+    "an image": (rb"\x89PNG|P[56]\s+[#\d]", rasters.read_raster),
 }
+_COORDINATES = r"(?i)(.*/)?(xx?|yy?|(x|nav_)?(lat|long?)(itude)?)"  # These arrays are no fields.
+MAX_LOADED_PIXELS = 2**23  # `read_fields` loads so many at once, and closes the file.
+
+
+def read_fields(
+    path: str | os.PathLike[str], variable: str | None = None, *, decimal: str | None = None
+) -> xr.DataArray:
+    """Read a file of fields, as the command `nwp fields` does.
+
+    Parameters
+    ----------
+    path
+        A file in any format that `docs/files.md` lists for fields.
+    variable
+        The array, channel or column to read, if the file has several. A * stands for any text.
+    decimal
+        "point" or "comma", if a text leaves its decimal mark in doubt.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `field`, `y` and `x`, with NaN in the holes. `x` and `y` are the pixels' places, or
+        else count from 0. The attribute `notes` says what was skipped. A stack of over 8 million
+        pixels stays in its file, and each field is read when it is used.
+
+    Examples
+    --------
+    >>> import numpy as np, pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "heights.txt")
+    >>> np.savetxt(path, np.eye(20, 30), header="Width: 3 mm, Height: 4 mm")
+    >>> fields = nwp.read_fields(path)
+    >>> fields.shape, fields.y.units, round(float(fields.y[1] - fields.y[0]), 6)
+    ((1, 20, 30), 'mm', 0.2)
+    """
+    path, notes = Path(path), list[str]()
+    with ExitStack() as closing:
+        arrays = _open_arrays(path, variable, TableOptions(decimal=decimal), closing, notes)
+        with prefix_errors(path):
+            fields = [*field_grid.split_fields(arrays)]
+            first = field_grid.upright(fields[0])
+
+        def read(number: int) -> np.ndarray:
+            with prefix_errors(path):
+                field = field_grid.upright(fields[number])
+                if not all(field[dim].equals(first[dim]) for dim in "xy"):
+                    raise InputError("its fields lie on several grids. Choose with `variable`.")
+                return field.values
+
+        stack = paged((len(fields), *first.shape), read, coords=first.coords, name=first.name)
+        if stack.size <= MAX_LOADED_PIXELS:
+            stack.load()
+        else:
+            weakref.finalize(read, closing.pop_all().close)
+    attrs = first.attrs | {"notes": "\n".join(dict.fromkeys(notes))}
+    return stack.assign_attrs({key: text for key, text in attrs.items() if text})
 
 
 class FieldFiles:
-    """Yields the checked fields of some files, and then has messages that say what was read.
-
-    `variable` names the arrays that are wanted from files that have several.
-    """
+    """Yields the checked fields of some files, and then has messages that say what was read."""
 
     def __init__(
-        self, paths: Sequence[Path], variable: str | None = None, spacing: Spacing | None = None
+        self,
+        paths: Sequence[Path],
+        variable: str | None = None,
+        spacing: Spacing | None = None,
+        options: TableOptions = NO_OPTIONS,
     ) -> None:
-        require_distinct(paths)
-        self._paths, self._variable, self._spacing = paths, variable, spacing
-        self._files_by_note: dict[str, list[Path]] = defaultdict(list)
-        self._grids: list[str] = []
+        source.require_distinct(paths)
+        self._variable, self._spacing, self._options = variable, spacing, options
+        self._notes: dict[Path, list[str]] = {path: [] for path in paths}
+        self._facts: list[tuple[str, int, float, float, str]] = []
 
     def __iter__(self) -> Iterator[Field]:
-        for path in self._paths:
-            notes: list[str] = []
-            with _open(path) as file, prefix_errors(path):
-                for number, array in enumerate(_arrays(file, self._variable, notes)):
-                    name = f"Field {number}" if number else "The first field"
-                    field = checked_field(name, array, self._spacing)
-                    self._grids.append(_describe_grid(field))
-                    if np.isnan(field.values).any():
-                        notes.append("Some pixels have no value. Lines end at these holes.")
-                    yield field
-            for note in dict.fromkeys(notes):
-                self._files_by_note[note].append(path)
+        for path, notes in self._notes.items():
+            with ExitStack() as closing:
+                arrays = _open_arrays(path, self._variable, self._options, closing, notes)
+                with prefix_errors(path):
+                    for number, array in enumerate(field_grid.split_fields(arrays)):
+                        name = f"Field {number}" if number else "The first field"
+                        field = field_grid.checked_field(name, array, self._spacing)
+                        holes, units = np.isnan(field.values).sum(), array.attrs.get("units", "")
+                        self._facts.append((field.describe_grid(), holes, *field.limits, units))
+                        yield field
 
     def messages(self) -> list[str]:
         """Return the notes on the files that have been read, and a summary."""
-        notes = [f"{name_files(files)}: {note}" for note, files in self._files_by_note.items()]
-        if len(notes) > 12:
-            notes[10:] = [f"There are {len(notes) - 10:,} more remarks on these files."]
-        grid = self._grids[0] if len(set(self._grids)) == 1 else "several sizes or spacings"
-        count = count_with_noun(len(self._grids), "field")
-        return [*notes, f"Read {count} of {grid} from {name_files(list(self._paths))}."]
+        grids, holes, lows, highs, units = zip(*self._facts, strict=True)
+        grid = "; or of ".join([*dict.fromkeys(grids)][:3]) + "; and others" * (len({*grids}) > 3)
+        values = f"values from {min(lows):.6g} to {max(highs):.6g} {join_names({*units} - {''})}"
+        summary = (
+            f"Read {count_with_noun(len(grids), 'field')} of {grid}, with "
+            f"{count_with_noun(sum(holes), 'hole')} and {values.strip()}, from "
+            f"{source.name_files([*self._notes])}."
+        )
+        return [*source.gather_notes(self._notes), summary]
 
 
-def _describe_grid(field: Field) -> str:
-    rows, columns = field.values.shape
-    dx, dy = map(abs, field.spacing)
-    spacing = "" if dx == dy == 1 else f", spaced by {dx:.6g} in x and {dy:.6g} in y,"
-    return f"{rows:,} rows and {columns:,} columns{spacing}"
+def _open_arrays(
+    path: Path, variable: str | None, options: TableOptions, closing: ExitStack, notes: list[str]
+) -> list[xr.DataArray]:
+    """Return the chosen arrays. Text, pipes and compressed files are read whole."""
+    if path.is_file() and os.access(path, os.R_OK):
+        opened = OpenFile(path.resolve(), closing.enter_context(path.open("rb")), closing, notes)
+        with prefix_errors(path):
+            if (arrays := _binary_arrays(opened)) is not None:
+                return _choose(arrays, variable, notes)
+    opened = OpenFile(None, io.BytesIO(source.read_bytes(path)), closing, notes)
+    with prefix_errors(path), source.reading_as("text"):
+        arrays = _binary_arrays(opened)
+        return _choose([*read_text(opened, options)] if arrays is None else arrays, variable, notes)
 
 
-def _open(path: Path) -> BinaryIO:
-    """Open a binary format where it lies. Text, pipes and compressed files are read whole."""
-    if path.is_file():
-        file = path.open("rb")
-        if _format_of(file) is not None:
-            return file
-        file.close()
-    return io.BytesIO(read_bytes(path))
+def _binary_arrays(opened: OpenFile) -> list[xr.DataArray] | None:
+    """List the arrays of a binary file, or return None if the file is in no such format."""
+    start = opened.file.read(2**14)
+    opened.file.seek(0)
+    for kind, (magic, read) in FORMATS.items():
+        if re.match(magic, start):
+            with source.reading_as(kind):
+                return [*read(opened)]
+    if start.startswith(b"\xff\xd8\xff"):
+        raise InputError("it is a JPEG image, whose compression bends lines. Use PNG or TIFF.")
+    if re.search(rb"[^\t-\r -~]", start[:256]) and not start.startswith((b"\xef\xbb\xbf", b"#")):
+        with suppress(InputError), source.reading_as("a raster"):  # GDAL knows further formats.
+            return [*rasters.read_raster(opened)]
+    opened.file.seek(0)
+    return None
 
 
-def _format_of(file: BinaryIO) -> tuple[str, Reader] | None:
-    """Return the name and the reader of a binary format, or None for any other file."""
-    start = file.read(16)
-    file.seek(0)
-    return next(((name, read) for magic, name, read in FORMATS if start.startswith(magic)), None)
-
-
-def _arrays(file: BinaryIO, variable: str | None, notes: list[str]) -> Iterator[Any]:
-    """Yield a file's fields as loaded arrays. A damaged file raises an `InputError`."""
-    if (found := _format_of(file)) is None:
-        data = file.read()
-        for magic, message in UNSUPPORTED.items():
-            if data.startswith(magic):
-                raise InputError(message)
-        field_arrays.require_no_variable(variable)
-        yield from read_matrices(data, notes)
-        return
-    name, read = found
-    arrays = read(file, variable, notes)
-    while True:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                array = next(arrays, None)
-        except InputError:
-            raise
-        except Exception as error:  # On a damaged file, the libraries raise errors of every kind.
-            raise InputError(
-                f"it cannot be read as {name} ({str(error)[:200]}). It may be damaged or cut "
-                "short: copy or save it again."
-            ) from None
-        if array is None:
-            return
-        yield array
+def _choose(arrays: Any, variable: str | None, notes: list[str]) -> list[xr.DataArray]:
+    """Return the arrays that are asked for, or else the only quantity that may be a field."""
+    names = [*dict.fromkeys(array.name for array in arrays)]
+    if names == [None]:
+        if variable is not None:
+            raise InputError("it has no named arrays to choose from. Leave out --variable.")
+        return arrays
+    large = {array.name for array in arrays if sum(n >= MIN_SIDE for n in array.shape) >= 2}
+    fields = [name for name in names if name in large]
+    chosen = fields = [name for name in fields if not re.fullmatch(_COORDINATES, name)] or fields
+    if variable is not None:
+        wanted = str(variable).lstrip("/")
+        # A band is called "2:slope", an array "run/h", and a column "u [m/s]".
+        aliases = {n: [*n.split(":", 1), n.rpartition("/")[2], plain_name(n)] for n in fields}
+        chosen = [wanted] * (wanted in names) or [n for n in fields if fnmatchcase(n, wanted)]
+        chosen = chosen or [n for n in fields if {wanted, plain_name(wanted)} & {*aliases[n]}]
+    # `numpy.savez` numbers the arrays that have no name, and MATLAB the parts of a cell.
+    quantities = {re.sub(r"^arr_\d+$|/\d+\b", "", name) for name in chosen}
+    if len(quantities) > 1 and not re.search(r"[*?\[]", str(variable)):
+        remedy = "Name one with --variable NAME, or pool like ones with a * in the name."
+        raise InputError(f"it holds several quantities: {join_names(chosen, 30)}. {remedy}")
+    if not chosen:
+        shapes = join_names(f"{array.name!r} {array.shape}" for array in arrays) or "none"
+        lacking = "no large array of two dimensions" if variable is None else f"no {variable!r}"
+        raise InputError(f"it holds {lacking}. Its arrays are: {shapes}.")
+    if len(names) > 1:
+        notes.append(f"Of {join_names(names)}, these are used: {join_names(chosen)}.")
+    return [array for array in arrays if array.name in chosen]

@@ -1,200 +1,140 @@
 """Turn the edges that a file lists into a graph with no self-loops and no repeated edges."""
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import compress
+from typing import Self
 from unicodedata import normalize
 
-from nwp.errors import InputError
-from nwp.readers.text import first_spellings
+import numpy as np
+import pandas as pd
 
-# These match a number written as a float (2.0, 2.000e+00) and as an integer (2). Neither matches
-# "007", which therefore stays a name of its own.
-_AS_FLOAT = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:\.0*|,0)|-?\d\.\d{1,30}[eE][+-]\d\d", re.ASCII)
-_AS_INTEGER = re.compile(r"0|-?[1-9]\d*", re.ASCII)
-# The spins that a file counts but never names are added to the graph, up to this number.
-MAX_UNNAMED_SPINS = 10**6
+from nwp.errors import InputError
+
+NO_WEIGHTS = "Without weights there is no ground state to find: give each edge one."
+NO_FIELD = "That stands for a magnetic field, for which no fast exact method exists. Set it to 0."
+MAX_UNNAMED_SPINS = 10**6  # So many spins that a file counts but never names are added.
+# This matches a number that is written as a float, such as 2.0 or 2.000e+00, but not 007.
+_AS_FLOAT = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:\.0*|,0+)|-?\d\.\d{1,30}[eE][+-]\d\d", re.ASCII)
 
 
 @dataclass
 class ListedEdges:
-    """The edges as a file lists them, before they are checked.
+    """The edges as a file lists them. `description` tells the user how the file was read."""
 
-    Edge i joins `sources[i]` and `targets[i]`. Messages locate it by `unit` and `locations[i]`, as
-    in "line 7". `description` tells the user how the file was read.
-    """
-
+    rows: pd.DataFrame  # source, target and weight; the index is the line, or another `unit`
     description: str
-    sources: list[str] = field(default_factory=list)
-    targets: list[str] = field(default_factory=list)
-    weights: list[float] = field(default_factory=list)
-    locations: list[int] = field(default_factory=list)
     unit: str = "line"
-    # Some formats list the nodes apart from the edges.
-    nodes: list[str] = field(default_factory=list)
-    # If this is true, an edge whose weight is not negative may be listed twice in the same
-    # direction. The second copy could not lower the energy, so it is dropped.
-    may_repeat: bool = False
-    # If a line states the size of the graph, this is (its line number, nodes, edges).
-    counts: tuple[int, int, int] | None = None
+    nodes: list[str] = field(default_factory=list)  # if the format lists them apart
+    may_repeat: bool = False  # whether an edge that is not negative may come twice the same way
+    counts: tuple[int, int, int] | None = None  # the line that states them, the nodes, the edges
+
+    def __post_init__(self) -> None:
+        self.rows = self.rows.set_axis(["source", "target", "weight"], axis=1)
+        for row, column in np.argwhere(self.rows.isna())[:1]:
+            raise InputError(f"{self.locate(row)}: {self.rows.columns[column]} is missing or NaN.")
+
+    @classmethod
+    def of_matrix(cls, matrix: np.ndarray, first: int, kind: str) -> Self:
+        """List a matrix's entries that are not zero. The nodes are numbered from `first`."""
+        i, j = np.nonzero(np.triu(matrix) if np.array_equal(matrix, matrix.T) else matrix)
+        names = np.arange(first, first + len(matrix)).astype(str).astype(object)
+        rows = pd.DataFrame({0: names[i], 1: names[j], 2: matrix[i, j]}, i + 1)
+        return cls(rows, f"{kind}, with nodes from {first} and 0 for no edge", "row", list(names))
+
+    def locate(self, row: int) -> str:
+        return f"{self.unit} {self.rows.index[row]}"
 
 
 @dataclass(frozen=True)
 class NumberedGraph:
-    """A checked graph whose nodes are numbered from 0.
+    """A checked graph, in which edge i joins the nodes `ends[2 * i]` and `ends[2 * i + 1]`."""
 
-    `index` maps a node's name to its number. Edge i joins the nodes `ends[2 * i]` and `ends[2 * i +
-    1]`, and has the weight `weights[i]`. `description` and `notes` tell the user how the file was
-    read.
-    """
-
-    index: dict[str, int]
+    index: dict[str, int]  # each node's number, by its name
     ends: list[int]
     weights: list[float]
-    # This number includes the nodes that the file counts but that have no edge.
-    nodes: int
+    nodes: int  # with those that the file counts, but that have no edge
     description: str
     notes: list[str]
 
     def node(self, typed: str) -> str:
-        """Return the file's spelling of a node's name that the user typed.
-
-        For example, 1 may stand for 1.0, and (0,1) for (0, 1). The name is returned unchanged
-        unless exactly one node matches it.
-        """
+        """Return the file's spelling of a name that the user typed, such as (0, 1) for (0,1)."""
         if typed in self.index:
             return typed
         wanted = _standard_name(normalize("NFC", typed))
-        alike = [name for name in self.index if _standard_name(normalize("NFC", name)) == wanted]
+        alike = [name for name in self.index if _standard_name(name) == wanted]
         return alike[0] if len(alike) == 1 else typed
 
 
 def _standard_name(name: str) -> str:
     """Return a name in a standard form: a tuple loses its spaces, and 2.0 becomes 2."""
-    if name.startswith("("):
-        return name.replace(" ", "")
-    if _AS_FLOAT.fullmatch(name):
-        value = Decimal(name.replace(",", "."))
-        return str(int(value)) if value == int(value) else name
-    return name
+    if _AS_FLOAT.fullmatch(name) and (value := Decimal(name.replace(",", "."))) == int(value):
+        return str(int(value))
+    return name.replace(" ", "") if name.startswith("(") else name
 
 
-def _node_renamer(typed: Iterable[str], notes: list[str]) -> Callable[[str], str]:
-    """Return a function that maps a node's name in the file to its name in the graph.
+def _numbered(listing: ListedEdges, notes: list[str]) -> tuple[list[str], np.ndarray]:
+    """Return the names of the nodes, and the numbers of each edge's two ends.
 
-    Names normally stay as typed. They are rewritten as integers only if all are whole numbers, and
-    either one number has two spellings (2 and 2.0) or some have an exponent (2.000e+00). A name
-    that Unicode can write in two ways gets the spelling that comes first.
+    Names stay as typed, unless all are whole numbers, and one has two spellings or an exponent.
     """
-    standard = {name: _standard_name(name) if name[:1] != "(" else name for name in typed}
-    first: dict[str, str] = {}
-    double_spellings = [
-        (first[p], name) for name, p in standard.items() if first.setdefault(p, name) != name
-    ]
-    are_whole = all(map(_AS_INTEGER.fullmatch, standard.values()))
-    if double_spellings:
-        spelling, other_spelling = double_spellings[0]
-        taken = "one node" if are_whole else "two nodes, as not all names are whole numbers"
-        notes.append(f"Names such as {spelling!r} and {other_spelling!r} are taken for {taken}.")
-    if are_whole and (double_spellings or any("e" in name.lower() for name in standard)):
-        return standard.__getitem__
-    respelled = first_spellings(standard, notes)
-    return lambda name: respelled.get(name, name)
+    ends = listing.rows[["source", "target"]].to_numpy(object).ravel()
+    codes, typed = pd.factorize(np.concatenate([np.array(listing.nodes, object), ends]))
+    names = [name.strip() for name in typed]
+    standard = list(map(_standard_name, names))
+    is_respelled = len(set(standard)) < len(set(names)) or "e" in "".join(names).lower()
+    if is_respelled and all(re.fullmatch(r"0|-?[1-9]\d*", name) for name in standard):
+        notes.append("All names are whole numbers, so 2.0 and 2 are one node.")
+        names = standard
+    merged, distinct = pd.factorize(np.array(names, object))
+    return list(distinct), merged[codes[len(listing.nodes) :]].reshape(-1, 2)
 
 
-def listed_couplings(listing: ListedEdges, notes: list[str]) -> ListedEdges:
-    """Apply the conventions of files of spin glasses, in which the weights are couplings.
-
-    A row "i i h" gives a magnetic field, so it is refused unless h is 0. If the file states the
-    number of spins, and numbers them from 0 or 1, then those without a coupling are spins too.
-    """
-    is_coupling = [a != b for a, b in zip(listing.sources, listing.targets, strict=True)]
-    for row, weight in enumerate(listing.weights):
-        if weight and not is_coupling[row]:
-            raise InputError(
-                f"{listing.unit} {listing.locations[row]}: spin {listing.sources[row]!r} is "
-                "coupled to itself, which usually stands for a magnetic field. There is no fast "
-                "exact method for a spin glass in a field. Remove such entries, or set them to 0."
-            )
-    names = dict.fromkeys([*listing.nodes, *listing.sources, *listing.targets])
-    counts = listing.counts
-    if counts is not None:
-        line, spins, rows = counts
-        first = 0 if "0" in names else 1
-        numbers = range(first, first + min(spins, len(names) + MAX_UNNAMED_SPINS))
-        numbered = dict.fromkeys(map(str, numbers))
-        if len(numbered) == spins and names.keys() <= numbered.keys():
-            names = numbered
-        elif spins > len(names):
-            notes.append(f"Of its {spins:,} spins, those that no row names are left out.")
-        if rows == len(is_coupling):  # The count includes the fields.
-            counts = (line, spins, sum(is_coupling))
-    return replace(
-        listing,
-        sources=list(compress(listing.sources, is_coupling)),
-        targets=list(compress(listing.targets, is_coupling)),
-        weights=list(compress(listing.weights, is_coupling)),
-        locations=list(compress(listing.locations, is_coupling)),
-        nodes=list(names),
-        counts=counts,
-    )
-
-
-def simple_graph(listing: ListedEdges, notes: list[str]) -> NumberedGraph:
+def simple_graph(listing: ListedEdges, notes: list[str], as_couplings: bool) -> NumberedGraph:
     """Number the nodes, and refuse self-loops and repeated edges.
 
-    An edge that is listed once in each direction, with the same weight, counts as one edge.
+    An edge that is listed once each way, with the same weight, counts once. Among couplings, a row
+    "i i h" gives a magnetic field, which must be 0.
     """
-    if not listing.weights:
-        raise InputError("it holds no edges.")
-    name = _node_renamer(dict.fromkeys([*listing.nodes, *listing.sources, *listing.targets]), notes)
-    index = {node: number for number, node in enumerate(dict.fromkeys(map(name, listing.nodes)))}
-    ends: list[int] = []
-    weights: list[float] = []
-    # This maps an edge's ends, in the order in which the file gives them, to its row.
-    seen: dict[tuple[int, int], int] = {}
-    for row, (a, b) in enumerate(
-        zip(map(name, listing.sources), map(name, listing.targets), strict=True)
-    ):
-        i, j = index.setdefault(a, len(index)), index.setdefault(b, len(index))
-        weight, earlier = listing.weights[row], seen.get((i, j), seen.get((j, i)))
-        if i == j:
-            raise InputError(
-                f"{listing.unit} {listing.locations[row]}: node {a!r} is joined to itself. Remove "
-                "the self-loop: a ground state's loops have at least three nodes."
-            )
-        if earlier is None:
-            ends += (i, j)
-            weights.append(weight)
-        elif weight != listing.weights[earlier] or (
-            (i, j) in seen and (weight < 0 or not listing.may_repeat)
-        ):
-            raise InputError(
-                f"{listing.unit} {listing.locations[row]}: the edge {a!r} - {b!r} is given twice, "
-                f"first in {listing.unit} {listing.locations[earlier]}, with the weights "
-                f"{listing.weights[earlier]} and {weight}. Edges have no direction: list each "
-                "once, or once each way with the same weight."
-            )
-        seen[i, j] = row
-    if repeats := len(listing.weights) - len(weights):
-        notes.append(
-            f"{repeats:,} edge(s) are listed again, with the same weight. Each counts once."
+    names, ends = _numbered(listing, notes)
+    weights, (i, j) = listing.rows["weight"].to_numpy(), ends.T
+    for row in np.flatnonzero((i == j) & ((weights != 0) | (not as_couplings)))[:1]:
+        remedy = (
+            NO_FIELD if as_couplings else "Remove the self-loop: a loop has three nodes or more."
         )
-    nodes = _checked_node_count(listing, len(index), len(weights))
-    return NumberedGraph(index, ends, weights, nodes, listing.description, notes)
-
-
-def _checked_node_count(listing: ListedEdges, nodes: int, edges: int) -> int:
-    """Return the number of nodes, after checking any counts that the file states."""
-    if listing.counts is None:
-        return nodes
-    line, stated_nodes, stated_edges = listing.counts
-    if stated_nodes < nodes or stated_edges not in (edges, len(listing.weights)):
+        raise InputError(f"{listing.locate(row)}: {names[i[row]]!r} is joined to itself. {remedy}")
+    pairs = np.minimum(i, j) * len(names) + np.maximum(i, j)
+    _, first_rows, which = np.unique(pairs, return_index=True, return_inverse=True)
+    earlier = first_rows[which]
+    is_again = pd.Index(i * len(names) + j).duplicated() & (i != j)
+    is_again &= (weights < 0) | (not listing.may_repeat)
+    for row in np.flatnonzero(is_again | (weights != weights[earlier]))[:1]:
         raise InputError(
-            f"line {line} counts {stated_nodes:,} nodes and {stated_edges:,} edges, but the file "
-            f"has {nodes:,} and {len(listing.weights):,}. If it is cut short, copy it again; else "
-            "correct that line. Lists of neighbours, as for METIS, are not read."
+            f"{listing.locate(row)}: the edge {names[i[row]]!r} - {names[j[row]]!r} is given "
+            f"twice, first in {listing.locate(earlier[row])}, with the weights "
+            f"{weights[earlier[row]]} and {weights[row]}. Edges have no direction: list each once, "
+            "or once each way with the same weight."
         )
-    return stated_nodes
+    if not (kept := (earlier == np.arange(len(i))) & (i != j)).any():
+        raise InputError("it holds no edges.")
+    if repeats := (i != j).sum() - kept.sum():
+        notes.append(f"{repeats:,} edge(s) come again with the same weight. Each counts once.")
+    line, nodes, edges = listing.counts or (0, len(names), len(i))
+    if nodes < len(names) or edges not in (len(i), (i != j).sum(), kept.sum()):
+        raise InputError(
+            f"line {line} counts {nodes:,} nodes and {edges:,} edges, but the file has "
+            f"{len(names):,} and {len(i):,}. If it is cut short, copy it again; else correct that "
+            "line. Lists of neighbours, as for METIS, are not read."
+        )
+    if listing.counts:
+        notes.append(f"Line {line} is taken for the numbers of nodes and edges.")
+    if as_couplings and listing.counts:
+        first = 0 if "0" in names else 1
+        spins = [*map(str, range(first, first + min(nodes, len(names) + MAX_UNNAMED_SPINS)))]
+        if len(spins) == nodes and set(names) <= set(spins):
+            names, ends = spins, np.array(names, object).astype(int)[ends] - first
+        elif nodes > len(names):
+            notes.append(f"Of its {nodes:,} spins, those that no row names are left out.")
+    index = {name: number for number, name in enumerate(names)}
+    flat = ends[kept].ravel().tolist()
+    return NumberedGraph(index, flat, weights[kept].tolist(), nodes, listing.description, notes)

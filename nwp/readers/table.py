@@ -1,143 +1,246 @@
-"""Go through the lines of a text table, and gather its rows into batches.
+"""Read a table of text with pandas, for edges, points and fields alike.
 
-Reading in batches keeps the memory small, because a large file is never held as Python strings all
-at once. This module skips comments, blank lines and repeated headers, and keeps the line number of
-every row for error messages.
+The first lines show the separator and where the rows start. pandas then reads a part of the text at
+a time, which keeps the memory small. Each row keeps the number of its line, for messages.
 """
 
+import csv
+import io
 import re
-from collections.abc import Iterator
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+from unicodedata import normalize
 
+import numpy as np
+import pandas as pd
+
+from nwp.checks import choice
 from nwp.errors import InputError
-from nwp.readers import comments
-from nwp.readers.batch import RowBatch
-from nwp.readers.cells import is_blank, is_comment, split, try_split, without_trailing_comment
-from nwp.readers.columns import ColumnRules, describe_roles, notes_on_ignored_columns
-from nwp.readers.layout import find_layout
-from nwp.readers.numbers import looks_numeric
-from nwp.readers.text import chunks
+from nwp.readers.numbers import MISSING, is_value, mark_of, real, value_of
 
-# A spreadsheet's error values start with #, and must not be skipped as comments.
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
+SEPARATORS = "\t;,| "  # A space stands for any run of spaces and tabs.
+MARKS = {"point": ".", "comma": ","}
+PART_BYTES = 2**21
+SAMPLE_LINES = 200  # The layout is judged from so many lines, or from a dozen long ones.
+COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|//)"  # but not a spreadsheet's error, as #DIV/0!
+_BLANK = '[ \t,;|"\u00a0\f\x1a]*+'
+_INSIDE = r"""'[^'\n]*'|"[^"\n]*"|[^()\[\]{}\n]"""
+# This matches a tuple, a list or a dictionary as Python prints it, up to three levels deep.
+BRACKETS = rf"[(\[{{](?:{_INSIDE}|" * 2 + rf"[(\[{{](?:{_INSIDE}" + r")*+[)\]}]" * 3
 
 
-class TextTable:
-    """A table in UTF-8 text, whose layout is worked out when the table is created.
+@dataclass(frozen=True)
+class TableOptions:
+    """The values of --columns, --decimal and --first-row, which settle what a file leaves open."""
 
-    Anything that is skipped, other than an ordinary comment or a blank line, is reported in
-    `notes`.
+    columns: str | None = None
+    decimal: str | None = None
+    first_row: int | None = None
+
+
+NO_OPTIONS = TableOptions()
+
+
+def first_row_error(line: int, other: str) -> InputError:
+    remedy = f"For a row give --first-row {line}, and otherwise --first-row {line + 1}."
+    return InputError(f"it can be read in two ways: line {line} may be a row, or {other}. {remedy}")
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return the cells of one line."""
+    line = _for_pandas(line, separator)
+    line = line.replace("\t", " ").strip() if separator == " " else line
+    if '"' not in line or len(line) > csv.field_size_limit():
+        cells = line.replace('"', "").split(separator.strip(" ") or None)
+    else:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells] or [""]
+
+
+def split_names(line: str, separator: str) -> list[str]:
+    """Return the names in a header. A unit, as in "x (mm)", belongs to the name before it."""
+    line = re.sub(r" (?=[(\[])", "\0", line.rstrip(separator + " "))
+    return [name.replace("\0", " ").strip() for name in split(line, separator)]
+
+
+def _for_pandas(text: str, separator: str) -> str:
+    """Drop the comments at the ends of rows, and put quotes round cells such as (0, 1)."""
+    gap = " \t" if separator == " " else separator
+    if "#" in text:
+        text = re.sub(r'(?m)(?<=[\d"}])[ \t]+#(?: [^"\n]*)?$', "", text)
+    if any(bracket in text for bracket in "([{"):
+        cell = rf'"[^"\n]*"|(?<![^\n{gap}]) *+({BRACKETS})(?= *(?![^\n{gap}]))'
+        text = re.sub(cell, lambda m: '"' + m[1].replace('"', '""') + '"' if m[1] else m[0], text)
+    return text.replace("\u00a0", " ") if separator == " " else text
+
+
+def _separator(lines: list[str], needed: int) -> str:
+    """Return the separator that makes rows of the most lines, and leaves the fewest words."""
+
+    def score(separator: str) -> tuple[int, int, int]:
+        rows = [split(line, separator)[:100] for line in lines]
+        good = [cells for cells in rows if len(cells) >= needed and any(map(is_value, cells))]
+        words = sum(not is_value(cell) and cell not in MISSING for row in good for cell in row)
+        return len(good), sum(len(cells) > 1 for cells in good or rows), -words
+
+    return max(SEPARATORS, key=score)
+
+
+def _first_row(rows: dict[int, list[str]], width: int) -> int:
+    """Return the line of the first row. A faulty row counts, so that it is refused, not skipped."""
+    valued = [row[: min(width, 50)] for row in rows.values() if any(map(is_value, row))]
+    columns = enumerate(zip_longest(*valued[len(valued) // 2 :][-10:], fillvalue=""))
+    numeric = [i for i, c in columns if sum(map(is_value, c)) > sum(map(bool, c)) / 2]
+    full = (row for row in valued if len(row) == min(width, 50))
+    names = Counter(cell for row in full for cell in row if cell and not is_value(cell))
+    if not valued:
+        raise InputError("it holds no rows with numbers.")
+
+    def likeness(cells: list[str]) -> int:
+        """Return 2 for a sound row, 1 for what may be a faulty one, and 0 for any other line."""
+        is_too_long = any(cell and not is_value(cell) for cell in cells[width:])
+        if is_too_long or "=" in cells or cells[0].endswith(":"):
+            return 0
+        if len(cells) <= numeric[-1] or (numeric[-1] > 1 and cells[0] and not any(cells[2:])):
+            return int(any(names[cell] > any(map(is_value, cells)) for cell in cells))
+        words = [cells[i] for i in numeric if not is_value(cells[i]) and cells[i] not in MISSING]
+        if not any(map(is_value, cells)):
+            return int(not words and cells[-1] in MISSING[1:])
+        if all(names[word] > 1 for word in words):
+            return 2
+        return int(is_value(cells[numeric[-1]]) or 2 * len(words) <= len(numeric))
+
+    first = next((n for n, cells in rows.items() if numeric and likeness(cells) == 2), min(rows))
+    while first - 1 in rows and likeness(rows[first - 1]):
+        first -= 1
+    return first
+
+
+class Table:
+    """A table in UTF-8, whose rows have at least `needed` cells.
+
+    `sample` has the cells of the first rows, and `above` each line above them, by its number. The
+    caller takes out those that it understands, and `read` reports the others in `notes`.
     """
 
-    def __init__(self, text: bytes, columns: ColumnRules, notes: list[str]) -> None:
-        self._text, self._columns, self._notes = text, columns, notes
-        self.layout = layout = find_layout(text, columns, notes)
-        self.description = describe_roles(layout.positions, layout.header)
-        notes += notes_on_ignored_columns(layout.positions, layout.header, layout.width)
-        # These are the line numbers of the comments that look like rows.
-        self._row_like_comments: list[int] = []
-        # Comments that differ only in their digits, like "# walk 7", are checked only once.
-        self._checked_comments: set[str] = set()
+    def __init__(self, text: bytes, options: TableOptions, notes: list[str], needed: int) -> None:
+        self._text, self.options, self.notes = text, options, notes
+        self.decimal = options.decimal and MARKS[choice("decimal", options.decimal, MARKS)]
+        self.header, self.header_line = list[str](), ""
+        self.skipped: dict[int, str] = {}  # the blank lines and comments among the rows read so far
+        self.lines, sample, weight = dict[int, str](), list[int](), 0
+        for number, raw in enumerate(io.BytesIO(text), 1):
+            if not re.fullmatch(_BLANK, line := normalize("NFC", raw.decode().removesuffix("\n"))):
+                self.lines[number] = line
+                if number >= (options.first_row or 1) and not re.match(COMMENT, line):
+                    sample.append(number)
+                    if (weight := weight + min(1 + len(line) // 128, 16)) >= SAMPLE_LINES:
+                        break
+        if not (last := sample[len(sample) // 2 :][-10:]):  # These lines are surely rows.
+            raise InputError("it holds no rows.")
+        self.separator = _separator([self.lines[number] for number in last], needed)
+        rows = {number: split(self.lines[number], self.separator) for number in sample}
+        self.width = Counter(len(rows[number]) for number in last).most_common(1)[0][0]
+        self.first_line = sample[0] if options.first_row else _first_row(rows, self.width)
+        self.above = {n: line for n, line in self.lines.items() if n < self.first_line}
+        self.sample = [cells for number, cells in rows.items() if number >= self.first_line]
 
-    def batches(self) -> Iterator[RowBatch]:
-        """Yield the rows in the order of the file, one batch for each chunk of text."""
-        layout, plain_rows, number = self.layout, self._plain_rows_pattern(), 1
-        for chunk in chunks(self._text):
-            batch, offset = RowBatch(layout), 0
-            while offset < len(chunk):
-                if number >= layout.start and (run := plain_rows.match(chunk, offset)):
-                    line_count, end = run[0].count("\n"), run.end()
-                    batch.parts.append(run[0].replace(layout.separator, " "))
-                    batch.lines += range(number, number + line_count)
-                else:
-                    line_count, end = 1, chunk.index("\n", offset) + 1
-                    line = chunk[offset : end - 1]
-                    if number >= layout.start and (cells := self._split_line(line, number, batch)):
-                        batch.parts.append(cells)
-                        batch.lines.append(number)
-                number, offset = number + line_count, end
-            yield batch
-        if lines := self._row_like_comments:
-            self._notes.append(
-                f"{len(lines)} line(s) that look like rows are taken for comments, from "
-                f"line {lines[0]} on. Put quotes round a name that starts like a comment."
-            )
+    def column(self, position: int) -> list[Any]:
+        """Return a column's first cells: as numbers where they can be, and otherwise as text."""
+        least = max(position + 1, self.width if self.separator == " " else 0)
+        return [value_of(cells[position]) for cells in self.sample if len(cells) >= least]
 
-    def _plain_rows_pattern(self) -> re.Pattern[str]:
-        """Return a pattern that matches consecutive plain rows, which can be split all at once.
+    def skip_labels(self) -> None:
+        self.notes.append(f"Line {self.first_line} is taken for the labels of the columns.")
+        self.first_line, self.sample = self.first_line + 1, self.sample[1:]
 
-        A plain row has the right number of cells, and is not a repeat of the header. Its cells have
-        only ASCII letters, digits and the characters + - . _, perhaps in parentheses.
+    def read(self, names: Mapping[int, str], text: Collection[int] = ()) -> Iterator[pd.DataFrame]:
+        """Yield the rows in parts, with the lines' numbers as their index. Missing cells are NaN.
+
+        `names` has the positions of the columns of numbers, and their names in messages. The
+        columns at the positions `text` stay as typed. Joined files may repeat their header.
         """
-        layout, cell = self.layout, r"(?:[-+.\w]++|\([-+.\w]++\))"
-        pad = "[ \t]*+" if layout.separator == " " else " *+"
-        gap = "[ \t]++" if layout.separator == " " else f" *+{re.escape(layout.separator)} *+"
-        row = f"{pad}{cell}(?:{gap}{cell}){{{layout.width - 1}}}{pad}\n"
-        if layout.header:
-            row = f"(?!{pad}{gap.join(map(re.escape, layout.header))}{pad}\n){row}"
-        return re.compile(f"(?:{row})++", re.ASCII)
+        for number, line in [*self.above.items()][-SAMPLE_LINES:]:
+            self.notes.append(f"Line {number} stands above the rows: {line.strip()[:80]!r}.")
+        header = f"|{re.escape(self.header_line)}" if self.header_line else ""
+        not_a_row = re.compile(rf"\n(?![-\d])({_BLANK}|{COMMENT}.*{header})(?=\n)")
+        file, end = io.BytesIO(self._text), self.first_line
+        for _ in range(end - 1):
+            file.readline()
+        while data := file.read(PART_BYTES) + file.readline():
+            part = "\n" + normalize("NFC", data.decode()).removesuffix("\n") + "\n"
+            pieces, start = not_a_row.split(part), end
+            places = np.cumsum([rows.count("\n") + 1 for rows in pieces[:-1:2]], dtype=int) - 1
+            self.skipped |= zip((start + places).tolist(), pieces[1::2], strict=True)
+            end += part.count("\n") - 1
+            if len(lines := np.delete(np.arange(start, end, dtype=np.int32), places)):
+                yield self._cells("".join(pieces[::2])[1:], lines, names, text)
+        if comments := [n for n, line in self.skipped.items() if re.match(COMMENT, line)]:
+            self.notes.append(f"Skipped {len(comments):,} comment(s), from line {comments[0]} on.")
 
-    def _split_line(self, line: str, number: int, batch: RowBatch) -> list[str]:
-        """Return the cells of a line that is not plain, or an empty list if it is not a row.
-
-        A short row is filled up with empty cells. A blank line is recorded in `batch`.
-        """
-        layout, width = self.layout, self.layout.width
-        if is_blank(line):
-            if not batch.gap_lines or (batch.lines and batch.lines[-1] > batch.gap_lines[-1]):
-                batch.gap_lines.append(number)
-            return []
+    def _cells(
+        self, part: str, lines: np.ndarray, names: Mapping[int, str], text: Collection[int]
+    ) -> pd.DataFrame:
+        width, used = len(self.header) or self.width, max([*names, *text])
+        columns = range(max(width, self.width, *map(len, self.sample)))
         try:
-            if is_comment(line):
-                self._check_comment(line, number)
-                return []
-            cells = split(line, layout.separator)
-            if "#" in line and not (len(cells) == width and "#" not in cells[-1]):
-                cells = split(without_trailing_comment(line), layout.separator)
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
-        if layout.header in (cells, ["", *cells]):  # concatenated files repeat the header
-            return []
-        # If spaces separate the cells and there is no header, we cannot tell which cell a short row
-        # lacks.
-        needs_every_cell = layout.separator == " " and not layout.header
-        if len(cells) > width or (
-            needs_every_cell and max(layout.positions.values()) < len(cells) < width
-        ):
-            hint = ""
-            if layout.separator == ",":
+            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+                frame = pd.read_csv(
+                    io.BytesIO(_for_pandas(part, self.separator).encode()),
+                    sep=r"\s+" if self.separator == " " else self.separator,
+                    decimal=self.decimal or ".",
+                    names=columns,
+                    index_col=False,
+                    dtype=dict.fromkeys(text, object),
+                    na_values={i: [""] if i in text else MISSING for i in columns},
+                    keep_default_na=False,
+                    skipinitialspace=True,
+                    low_memory=False,
+                ).set_axis(lines)
+        except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
+            self._check_widths(part, lines, width, used)
+            raise InputError(f"lines {lines[0]} to {lines[-1]} are not a table: {error}") from None
+        if frame[width - 1].isna().any() or frame.iloc[:, width:].notna().any(axis=None):
+            self._check_widths(part, lines, width, used)
+        kinds = [dtype.kind for dtype in frame.dtypes]
+        if unread := [i for i in names if kinds[i] not in "if"]:
+            # The first part with clear decimal marks settles the file's mark, by their majority.
+            cells = [] if self.decimal else frame[unread].to_numpy().ravel()
+            if sum(mark_of(str(cell).strip()) for cell in cells) > 0:
+                self.decimal = ","
+                return self._cells(part, lines, names, text)
+            frame[unread] = self.as_numbers(frame[unread], names)
+        values = frame[[*names]].to_numpy(float)
+        for row, column in np.argwhere(np.isinf(values))[:1]:
+            raise InputError(f"line {lines[row]}: {[*names.values()][column]} is not finite.")
+        self.decimal = self.decimal or "." * bool((values > np.floor(values)).any())
+        return frame
+
+    def _check_widths(self, part: str, lines: np.ndarray, width: int, used: int) -> None:
+        """Name the first row with too many cells, or too few. pandas would pad a short one."""
+        least = used + 1 if self.header or self.separator != " " else width
+        for number, line in zip(lines, part.split("\n"), strict=False):
+            if line.count('"') % 2 and re.search(rf'(^|[{self.separator}]) *"', line):
+                raise InputError(f"line {number}: its quotes do not pair up within the line.")
+            if len(cells := split(line, self.separator)) < least or any(cells[width:]):
                 hint = " A decimal comma needs quotes, or another separator."
-            raise InputError(f"line {number} has {len(cells)} fields, not {width}.{hint}")
-        return cells + [""] * (width - len(cells))
+                hint *= self.separator == "," and len(cells) > width
+                raise InputError(f"line {number} has {len(cells):,} cells, not {width:,}.{hint}")
 
-    def _check_comment(self, line: str, number: int) -> None:
-        """Check a comment among the rows, and remember it if it looks like a row.
-
-        It is refused if it is a spreadsheet's error value, or if it names the columns in a way that
-        contradicts how the rows above it were read.
-        """
-        layout, columns = self.layout, self._columns
-        cells = try_split(line, layout.separator)
-        if len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0]):
-            raise InputError(f"{cells[0]!r} is a spreadsheet's error. Correct or remove the row.")
-        if len(cells) == layout.width and looks_numeric(cells[max(layout.positions.values())]):
-            self._row_like_comments.append(number)
-        form = re.sub(r"\d+", "0", line)
-        if form in self._checked_comments or columns.given:
-            return
-        self._checked_comments.add(form)
-        for _, positions in comments.header_candidates(line, layout.width, columns):
-            if not columns.is_complete(positions):
-                continue
-            numeric = [
-                role for role in columns.numeric if role in positions and role in layout.positions
-            ]
-            if any(positions[r] != layout.positions[r] for r in numeric):
-                raise InputError(
-                    f"{line.strip()[:60]!r} names the columns in another order than the rows "
-                    "above it have. Give all rows the same order."
-                )
-            if not layout.header and number <= layout.start + 2:
-                raise InputError(
-                    f"{line.strip()[:60]!r} names the columns, so line {layout.start} above it "
-                    "may not be a row. Make that line a comment, or move it below the names."
-                )
+    def as_numbers(self, cells: pd.DataFrame, names: Mapping[int, str]) -> np.ndarray:
+        """Parse cells that pandas left as text, and name the line of the first bad one."""
+        values, is_stated = cells.to_numpy(object, True, ""), bool(self.options.decimal)
+        for (row, column), cell in np.ndenumerate(values):
+            try:
+                values[row, column] = real(str(cell).strip(), self.decimal or ".", is_stated)
+            except InputError as error:
+                line = int(cells.index[row])
+                hint = f" If the line is a title, give --first-row {line + 1}."
+                hint *= line == self.first_line and not self.header and not is_value(str(cell))
+                name = names[cells.columns[column]]
+                raise InputError(f"line {line}: {name} {error}{hint}") from None
+        return values

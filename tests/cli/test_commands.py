@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from nwp.cli.arguments import seconds
+from nwp.curves.points import write_curves
 from nwp.model.domains import DOMAINS
-from nwp.readers.curves import write_curves
 from nwp.report.wording import estimate
 from tests.helpers import SMALL, command, document, make
 from tests.zoo import polygons

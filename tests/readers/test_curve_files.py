@@ -16,6 +16,7 @@ import nwp
 from nwp import NwpError
 from nwp.curves.dataset import dataset_of
 from nwp.readers.curves import read_corners, read_curves
+from nwp.readers.table import TableOptions
 from tests.helpers import command, document
 
 
@@ -115,7 +116,10 @@ def some_curves(draw):
 
 
 def curves_in(*paths, option=None):
-    return [z.tolist() for z in read_curves(list(map(Path, paths)), option).curves.values()]
+    return [
+        z.tolist()
+        for z in read_curves(list(map(Path, paths)), TableOptions(option)).curves.values()
+    ]
 
 
 def read(text, option=None):
@@ -149,6 +153,7 @@ def led(lead, rows):
         (led(0, A) + led(1, B)).replace("\n", "\n\n"),
         "# x y coordinates\n# y increases upward\n" + led(0, A) + led(1, B),
         "x y positions of two walks\n" + led(0, A) + led(1, B),
+        "# x y outlines\n" + led(0, A) + led(1, B),
         f"# walk 1\n{A}# walk 2\n{B}",
         f"x (mm) y (mm)\n{A}\n{B}",
         f"Two walks\n\n{A}\n{B}",
@@ -160,7 +165,7 @@ def test_where_a_curve_ends(folder, text):
     assert read(text) == BOTH
 
 
-def test_numbers_that_start_anew_need_another_size(folder):
+def test_numbers_that_start_anew_need_new_curves(folder):
     small = led(0, A) + led(1, B)
     assert len(read(small + small.replace(" 2\n", " 4\n"))) == 4
     with pytest.raises(NwpError, match=r"line 9: curve '0' is given twice"):
@@ -172,18 +177,17 @@ def test_numbers_that_start_anew_need_another_size(folder):
     [
         (A + B, "line 5 leaps back"),
         (A.replace("1\n", "1\n\n", 1), "two ways: the gap above line 4"),
-        ("# y x\n" + led(0, A), "two ways: line 1"),
-        ("# x y outlines\n" + led(0, A), "two ways"),
+        ("# y x\n" + led(0, A), "another order"),
         ("0 0 5\n1 0 5\n0 1 5\n-1 1 5\n", "two ways"),
-        ("sample,run,x,y\n0,0,0,0\n", "given twice.*--columns"),
+        ("sample,run,x,y\n0,0,0,0\n", "curve may be 'sample'.*--columns"),
         ("# r theta\n" + A, "no column for x and y: the columns are r, theta"),
         ("# row col\n" + A, "no column for x and y"),
         ("dx,dy\n0,1\n1,0\n", "no column for x and y"),
         (f"# x y\n{A}\n# y x\n{B}", "line 7.*another order"),
         (led(0, A) + led(1, B) + "0 1 3\n0 1 4\n", "line 9.*not together"),
-        ("curve x y\n0 0 0\n0 nan nan\n0 0 1\n", "line 3.*not finite"),
-        ("x,y\n#N/A,0\n0,1\n0,2\n", "line 2.*spreadsheet"),
-        ("0 0\nnan 0\n", "line 2.*not finite"),
+        ("curve x y\n0 0 0\n0 nan nan\n0 0 1\n", "line 3: x or y is missing"),
+        ("x,y\n#N/A,0\n0,1\n0,2\n", "line 2: x or y is missing"),
+        ("0 0\nnan 0\n", "line 2: x or y is missing"),
         ("0,0,0\n0,0,1\n,0,0\n,1,1\n", "line 3: curve is missing"),
     ],
 )
@@ -196,7 +200,7 @@ def test_the_option_names_columns_and_arrays(folder):
     assert read("0 0 5\n1 0 5\n0 1 5\n", "x=1,y=2,curve=3") == [[0, 1, 1j]]
     assert read("p,q\n0,0\n2,1\n", "y=p,x=q") == [[0, 1 + 2j]]
     np.savez("c.npz", a=xy(np.array(BOTH)), b=np.eye(2))
-    with pytest.raises(NwpError, match="--columns z=a"):
+    with pytest.raises(NwpError, match="a, b.*--columns z=NAME"):
         curves_in("c.npz")
     assert curves_in("c.npz", option="z=a") == BOTH
 

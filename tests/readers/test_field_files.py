@@ -46,8 +46,8 @@ def test_the_choice_among_arrays():
     np.savez("numbered.npz", *STACK)
     assert_reads("numbered.npz", STACK)
     np.savez("f.npz", run_a=STACK[0], run_b=STACK[1], mask=STACK[2])
-    assert_refused("f.npz", "several arrays.*--variable run_a")
-    assert_refused("f.npz", "no array 'h'.*'run_a'", "h")
+    assert_refused("f.npz", "several quantities: run_a, run_b, mask.*--variable")
+    assert_refused("f.npz", "no 'h'.*'run_a'", "h")
     assert_reads("f.npz", STACK[2], "mask")
     assert_reads("f.npz", STACK[:2], "run_*")
 
@@ -89,16 +89,16 @@ def test_both_kinds_of_matlab_file(saved, expected):
 
 
 @pytest.mark.parametrize(
-    ("position", "byte", "message"),
+    ("position", "byte"),
     [
-        (176, 99, "unknown type"),  # This byte is the type of the first array's numbers.
-        (176, 14, "does not hold the numbers"),
-        (145, 8, "does not hold the numbers"),  # This flag promises imaginary parts.
-        (163, 127, "too short for its shape"),
+        (176, 99),  # This byte is the type of the first array's numbers.
+        (176, 14),
+        (145, 8),  # This flag promises imaginary parts.
+        (163, 127),
     ],
 )
 @pytest.mark.parametrize("compressed", [False, True])
-def test_damage_that_scipy_cannot_be_trusted_with(position, byte, message, compressed):
+def test_damage_that_scipy_cannot_be_trusted_with(position, byte, compressed):
     savemat("f.mat", {"h": FIELD})
     content = bytearray(Path("f.mat").read_bytes())
     content[position] = byte
@@ -107,7 +107,7 @@ def test_damage_that_scipy_cannot_be_trusted_with(position, byte, message, compr
         packed = zlib.compress(variable)
         variable = np.array([15, len(packed)], np.uint32).tobytes() + packed
     Path("f.mat").write_bytes(header + 2 * variable)
-    assert_refused("f.mat", f"{message}.*damaged")
+    assert_refused("f.mat", "does not hold what its flags and its shape promise.*damaged")
 
 
 @pytest.mark.parametrize(
@@ -183,10 +183,10 @@ def test_text_with_several_matrices_or_a_header():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no numbers"),
-        ("1 2 3\n4 5 6\n7 8\n", "line 3 has 2 values"),
-        ("1 2 3\n4 5 6\n7 x 9\n", "line 3: value 'x' is not a number"),
-        ("#DIV/0!,2,3\n4,5,6\n7,8,9\n", "line 1: value '#DIV/0!'"),
+        ("", "no rows"),
+        ("1 2 3\n4 5 6\n7 8\n", "line 3 has 2 cells"),
+        ("1 2 3\n4 5 6\n7 x 9\n", "line 3: the value 'x' is not a number"),
+        ("#DIV/0!,2,3\n4,5,6\n7,8,9\n", "line 1: the value '#DIV/0!'"),
         ("0 0 1.5\n0 1 2.5\n" * 50, "table of x, y"),
     ],
 )

@@ -2,15 +2,20 @@
 
 import io
 import random
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.io
+import tifffile
 
+import nwp
 from nwp import NwpError
 from nwp.readers.curves import read_corners, read_curves
 from nwp.readers.edges import read_edges
-from tests.readers import test_curve_files, test_graph_files
+from nwp.readers.table import TableOptions
+from tests.readers import test_curve_files, test_field_formats, test_graph_files
 
 PIECES = [
     *(bytes([byte]) for byte in b" \n\t,;|\"'#%()[]{}:=-+.019ejxyz\0\xff"),
@@ -56,8 +61,49 @@ def test_damaged_files_are_read_or_refused(folder, kind, tries):
     for data in list(sound_files(kind)) * tries:
         path.write_bytes(damaged(data, rng))
         try:
-            read(path, rng.choice([None] * 9 + options))
+            read(path, TableOptions(rng.choice([None] * 9 + options)))
             outcomes.add("read")
         except NwpError as error:
             outcomes.add(str(error).partition(": ")[0])
     assert outcomes == {"read", str(path)}
+
+
+def sound_fields():
+    stack, formats = test_field_formats.STACK[:2].astype("u2"), test_field_formats
+    writers = [
+        lambda: np.savez("f.npz", stack),
+        lambda: np.save("f.npy", stack),
+        lambda: scipy.io.savemat("f.mat", {"s": {"h": stack, "name": "a"}}),
+        lambda: tifffile.imwrite("f.tif", stack, imagej=True, metadata={"axes": "TYX"}),
+        lambda: formats.raster("f.tif", stack[0], nodata=9, compress="lzw").close(),
+        lambda: formats.raster("f.png", stack[0], "PNG", transform=None).close(),
+        lambda: formats.netcdf(stack, "tyx", "NETCDF3_CLASSIC", units="m"),
+        lambda: formats.netcdf(stack, "tyx", "NETCDF3_64BIT_DATA", units="m"),
+        lambda: formats.netcdf(stack, "tyx", units="m"),
+        lambda: formats.matrix(stack[0], formats.ESRI),
+        lambda: formats.matrix(stack[0], "20 30\n# dx = 1, dy = 2\n", gap=","),
+        lambda: formats.pixels(h=stack[0]).to_csv("f", index=False),
+    ]
+    for write in writers:
+        write()
+        (path,) = Path().iterdir()
+        yield path.read_bytes()
+        path.unlink()
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize("tries", [8, pytest.param(200, marks=pytest.mark.slow)])
+def test_damaged_fields_are_read_or_refused(folder, tries):
+    rng, outcomes = random.Random(tries), set()
+    for number, data in enumerate(list(sound_fields()) * tries):
+        changed = bytearray(data)
+        for _ in range(3):  # Most of what a library trusts lies at the start.
+            changed[rng.randrange(rng.choice([250, len(data)]))] = rng.randrange(256)
+        path = folder / str(number)
+        path.write_bytes(rng.choice([changed, damaged(data, rng)]))
+        try:
+            outcomes.add(nwp.read_fields(path).dims)
+        except NwpError as error:
+            outcomes.add(str(error).startswith(f"{path}: "))
+        path.unlink()
+    assert outcomes == {("field", "y", "x"), True}

@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 
 from nwp import NwpError
 from nwp.readers.edges import read_edges
+from nwp.readers.table import TableOptions
 from tests.helpers import BIN, command, document
 from tests.test_docs import blocks
 
@@ -27,7 +28,7 @@ EXPECTED = {frozenset(row.split()[:2]): float(row.split()[2]) for row in ROWS.sp
 
 
 def weights_in(path, option=None):
-    graph = read_edges(Path(path), option)
+    graph = read_edges(Path(path), TableOptions(option))
     nodes = list(graph.index)
     names = [nodes[i] for i in graph.ends]
     pairs = map(frozenset, zip(names[::2], names[1::2], strict=True))
@@ -166,6 +167,9 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n4 4 5\n" + ROWS
                 "% Columns: w, u, v",
                 "# 1:J 2:i 3:j",
                 "#<cost> <a> <b>",
+                "# the columns are weight, node i, node j",
+                "# each line has weight i j",
+                "# 1: weight\n# 2: from\n# 3: to",
             )
         ),
         *(
@@ -188,6 +192,8 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n4 4 5\n" + ROWS
         "p sp 4 6\n" + lines("a {} {} {}") + "a 3 4 2\n",
         "p min 4 5\nn 1 3\n" + lines("a {} {} 0 9 {}"),
         MARKET[1:],
+        MARKET.replace(".", ","),
+        MARKET.replace("real", "integer"),
         re.sub(r"value (\S+)", r"value NP.FLOAT64(\1)", GML),
         MARKET.replace("4 4 5", "4 4 6\n2 2 0"),
         GML,
@@ -212,7 +218,8 @@ def test_forms_that_public_files_have(folder, text):
 
 def test_a_ring_with_dates_is_not_an_index_and_a_square_is_a_matrix(folder):
     assert list(read("0 1 -1 7\n1 2 1 7\n2 0 1 7\n").values()) == [-1, 1, 1]
-    assert list(read("0,1,2,0.5\n1,2,3,-1\n2,3,1,1\n").values()) == [0.5, -1, 1]
+    with pytest.raises(NwpError, match="two ways"):
+        read("0,1,2,0.5\n1,2,3,-1\n2,3,1,1\n")
     assert list(read("0,1,2\na,b,-1\nb,c,1\n").values()) == [-1, 1]
     np.savetxt("m", [[0, -1, 2, 0], [-1, 0, 3, 0], [2, 3, 0, 4], [0, 0, 4, 0]])
     assert weights_in("m") == dict(
@@ -250,46 +257,47 @@ def test_the_option_settles_what_is_in_doubt(folder, text, option):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("# the columns are weight, node i, node j\n3 1 2\n5 2 3\n", "two ways"),
-        ("# each line has weight i j\n3 1 2\n5 2 3\n", "two ways: line 1"),
-        ("# 1: weight\n# 2: from\n# 3: to\n3 1 2\n5 2 3\n", "two ways: line 1"),
-        ("# weight p q\n3 1 2\n5 2 3\n", "two ways"),
-        ("# amount src dst\n3 1 2\n5 2 3\n", "two ways"),
-        ("# src dst date amount\n1 2 2019 3\n2 3 2019 5\n", "two ways"),
+        ("# each line has weight i j\n3 1 2 9\n5 2 3 9\n", "another order.*--columns"),
+        ("# weight p q\n3 1 2\n5 2 3\n", "no column for source and target"),
+        ("# amount src dst\n3 1 2\n5 2 3\n", "no column for weight"),
+        ("# src dst date amount\n1 2 2019 3\n2 3 2019 5\n", "no column for weight"),
+        ("0 1 -1 7\n1 2 1 7\n2 2.5 1 7\n", "two ways"),
         ("p sp 2 2\na 1 2 -1\na 1 2 -1\n", "twice"),
         ("0,1,2\n0,2,-1.5\n2,1,-1.5\n0,3,1.0\n", "two ways.*pandas"),
-        ("0 1 3 7\n1 2 4 9\n2 3 5 8\n3 0 1 9\n", "two ways: the first column"),
-        ("# L N seed\n4 16 123\n# i j w\n" + ROWS, "line 2 above it may not be a row"),
-        (",a,b,c,d\na,0,1,2,0\nb,1,0,3,0\nc,2,3,0,4\nd,0,0,4,0\n", "matrix with labels"),
-        ("1 1 2 0\n1 1 3 0\n2 3 1 4\n0 0 4 1\n", "a diagonal that is not zero"),
-        ("0 1 2 0\n0 0 3 0\n0 0 0 4\n0 0 0 0\n", "two ways.*matrix"),
+        ("0 1 3 7\n1 2 4 9\n2 3 5 8\n3 0 1 9\n", "two ways.*column 3, or in column 4"),
+        ("# L N seed\n4 16 123\n# i j w\n" + ROWS, "line 2 may be a row.*--first-row 3"),
+        (
+            ",a,b,c,d\na,0,1,2,0\nb,1,0,3,0\nc,2,3,0,4\nd,0,0,4,0\n",
+            "no column for weight",
+        ),
+        ("1 1 2 0\n1 1 3 0\n2 3 1 4\n0 0 4 1\n", "a diagonal of zeros"),
+        ("0 1 2 0\n0 0 3 0\n0 0 0 4\n0 0 0 0\n", "must be symmetric"),
         ("4 5 1\n" + ROWS, "two ways: line 1"),
         ("0 1 red -1.5\n1 2 blue 2\n", "two ways"),
         ("-1 1 2\n1 2 3\n-1 3 1\n", "two ways"),
         ("1,2,-1,5\n2,3,0,25\n", "decimal comma"),
-        ("x1 y1 x2 y2 w\n0 0 0 1 -1\n", "ends may be"),
+        ("x1 y1 x2 y2 w\n0 0 0 1 -1\n", "no column for source and target"),
         ("# u v w\n" + ROWS + "# w u v\n5 6 7\n", "line 7.*another order"),
         ("4 6\n" + ROWS, "counts 4 nodes and 6 edges, but the file has 4 and 5"),
         (ROWS + "2 1 -1.25\n", "line 6.*twice, first in line 1, with the weights -1.5 and -1.25"),
         (ROWS + "1 2 -1.5\n", "line 6.*twice"),
-        (lines("{} {} {} 7") + "5 -1 7\n", "line 6 has 3 fields"),
+        (lines("{} {} {} 7") + "5 -1 7\n", "line 6 has 3 cells"),
         (lines("{} {}"), "Without weights"),
-        ("a,b\nb,c\n", "Without weights"),
-        ("# FromNodeId\tToNodeId\n" + lines("{}\t{}"), "Without weights"),
+        ("a,b\nb,c\n", "no rows with numbers"),
+        ("# FromNodeId\tToNodeId\n" + lines("{}\t{}"), "no column for weight"),
         (lines("{} {} {{}}"), "Without weights"),
         ("1 2 {'weight': 1}\n2 3 {}\n", "line 2: weight is missing"),
         ("1 2 {'weight': open('made', 'w')}\n", "not a number"),
         ("p edge 4 5\n" + lines("e {} {}"), "Without weights"),
         ("p sp 4 6\n" + lines("a {} {} {}"), "cut short"),
-        (MARKET.replace("real", "pattern"), "Without weights"),
+        (MARKET.replace("real", "pattern"), "pattern matrix.*real weights"),
         (MARKET.replace("general", "skew-symmetric"), "general or symmetric"),
         (MARKET.replace("4 4", "4 7"), "square"),
         (MARKET.replace("4 4 5", "4 4 99999999999"), "cut short"),
-        (MARKET.replace(".", ","), "line 3"),
-        (MARKET.replace("real", "integer"), "line 3"),
+        (MARKET.replace("-1.5", "-1.5.1"), "line 3"),
         (MARKET.replace("3 4 2", "3 3 2"), "line 6.*self-loop"),
-        (GML.replace("value 2", ""), "the edge '3' - '4': value is missing"),
-        (GML[:-9], "not valid GML"),
+        (GML.replace("value 2", ""), "the edge '3' - '4': value: it is missing"),
+        (GML[:-9], "cannot be read as GML"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><graphml></graphml>', "entities"),
         ('*Vertices 2\n1 "a"\n', "Pajek"),
         ('% a title\n\n*Vertices 2\n1 "a"\n*Edges\n' + ROWS, "Pajek"),
@@ -298,8 +306,8 @@ def test_the_option_settles_what_is_in_doubt(folder, text, option):
         ("NAME : a\nTYPE : TSP\nNODE_COORD_SECTION\n" + ROWS, "TSPLIB"),
         ("% a title\n3 3 1\n2 -1 3 1\n1 -1 3 -2\n1 1 2 -2\n", "METIS file"),
         ("4 2\n2\n1 3\n2\n\n", "METIS file"),
-        ("4 4 10\n5 2 4\n6 1 3\n7 2 4\n8 1 3\n", "METIS file"),
-        ("i,j,J,w\n1,2,-1,5\n", "the weights may be 'J', or 'w'"),
+        ("4 4 10\n5 2 4\n6 1 3\n7 2 4\n8 1 3\n", "line 1"),
+        ("i,j,J,w\n1,2,-1,5\n", "weight may be .* column 3 or 'w' in column 4"),
         (GML[:-1] + "edge [ source 1 target 2 value -1.5 ] ]", "twice"),
         (GML[:-1] + "edge [ source 2 target 1 value 7 ] ]", "twice"),
         (GRAPHML.replace(">2<", ">true<"), "not a number"),
@@ -356,8 +364,8 @@ def test_a_name_in_two_unicode_forms_is_one_node(folder):
     composed, decomposed = "Zo\u00eb", "Zoe\u0308"
     Path("g").write_text(f"{decomposed},b,-1\nb,c,-1.5\nc,{composed},0.5\n", encoding="utf-8")
     graph = read_edges(Path("g"))
-    assert list(graph.index) == [decomposed, "b", "c"]
-    assert any("two Unicode forms" in note for note in graph.notes)
+    assert list(graph.index) == [composed, "b", "c"]
+    assert graph.node(decomposed) == composed
 
 
 def test_only_a_directed_file_is_called_directed(folder):
@@ -393,3 +401,43 @@ def test_the_examples_of_the_manual(folder):
     done = subprocess.run(["sh", "-ec", script], env=env, text=True, capture_output=True)
     assert done.stderr.startswith(blocks("docs/files.md", "text"))
     assert re.findall("energy: (.*)", done.stdout) == ["-2", "-1"]
+
+
+SPINS = "1 2 0.5\n2 3 -1\n3 4 1\n4 1 1\n1 3 2\n2 4 0.25\n"
+
+
+@pytest.mark.parametrize("option", [None, "source=1,target=2,weight=3"])
+def test_counts_with_an_energy_are_no_edge(folder, option):
+    assert read("4 6 -7.5\n" + SPINS, option) == read(SPINS)
+    with pytest.raises(NwpError, match="cut short"):
+        read("4 7 -7.5\n" + SPINS, option)
+
+
+@pytest.mark.parametrize(
+    "title", ["Bonds of run 7, second try", "Run 7,,", "L = 64", "Exported:,2024,5", "sep=,"]
+)
+def test_titles_above_rows_without_a_header(folder, title):
+    assert read(f"{title}\n" + lines("{},{},{}")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "choices"),
+    [
+        ("4 5 1\n" + ROWS, {"--first-row 1": 6, "--first-row 2": 5}),
+        ("Sample number 7\n" + ROWS, {"--first-row 1": 6, "--first-row 2": 5}),
+        ("0,1,2\n0,2,-1.5\n2,1,-1.5\n0,3,1.0\n", {"--first-row 1": 4, "--first-row 2": 3}),
+    ],
+)
+def test_the_advice_on_a_first_line_gives_each_reading(folder, text, choices):
+    with pytest.raises(NwpError) as error:
+        read(text)
+    assert re.findall(r"--first-row \d", str(error.value)) == list(choices)
+    for advice, edges in choices.items():
+        assert document("solve", "g", *advice.split())["edges"] == edges
+
+
+@pytest.mark.parametrize(("mark", "energy"), [("comma", -3.75), ("point", -3750)])
+def test_the_advice_on_a_decimal_mark_gives_each_reading(folder, mark, energy):
+    with pytest.raises(NwpError, match=f"line 1: .*--decimal {mark}"):
+        read(lines("{};{};-1,250", "a b\nb c\nc a"))
+    assert document("solve", "g", "--decimal", mark)["energy"] == energy

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from nwp import NwpError
-from nwp.readers import matlab, matlab_check
+from nwp.readers import matlab
 from nwp.readers.curves import read_corners, read_curves
 from nwp.readers.edges import read_edges
 
@@ -18,8 +18,8 @@ BOX = [[-2, 0], [2, 0], [2, 3], [-2, 3], [-2, 0]]
 (AX, AY), (BX, BY) = np.array(A, float).T, np.array(B, float).T
 
 
-def points_in(name, option=None):
-    curves = read_curves([Path(name)], option).curves.values()
+def points_in(name):
+    curves = read_curves([Path(name)]).curves.values()
     return [[[p.real, p.imag] for p in z.tolist()] for z in curves]
 
 
@@ -50,7 +50,7 @@ def test_matlab(folder, form, compressed):
 def test_matlab_files_that_are_refused(folder, monkeypatch):
     savemat("c.mat", {"a": np.zeros((2**17, 2))}, do_compression=True)
     whole = Path("c.mat").read_bytes()
-    with pytest.raises(NwpError, match="it is a MATLAB file"):
+    with pytest.raises(NwpError, match="neither text nor in a format that this command reads"):
         read_edges(Path("c.mat"))
     for content, message in [(whole[:150], "damaged"), (whole.replace(b"5.0", b"7.3", 1), "-v7")]:
         Path("bad.mat").write_bytes(content)
@@ -64,9 +64,9 @@ def test_matlab_files_that_are_refused(folder, monkeypatch):
 def test_a_type_on_which_scipy_would_crash(folder):
     savemat("c.mat", {"a": np.array(A, float)})
     content = bytearray(Path("c.mat").read_bytes())
-    content[-8 * np.size(A) - matlab_check.TAG_BYTES] = 99
+    content[-8 * np.size(A) - 8] = 99
     Path("c.mat").write_bytes(content)
-    with pytest.raises(NwpError, match=r"damaged MATLAB file.*unknown type"):
+    with pytest.raises(NwpError, match=r"MATLAB.*does not hold.*damaged"):
         points_in("c.mat")
 
 
@@ -104,13 +104,13 @@ def test_a_polygon_beside_its_curves(folder):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (json.dumps({"curves": [A, B]}), "JSON, but not valid GeoJSON"),
-        (json.dumps(features(*LINES))[:-9], "not valid JSON"),
-        (json.dumps(features(LINES[0], shape("linestring", B))), "not valid GeoJSON"),
+        (json.dumps({"curves": [A, B]}), "JSON, but has no LineString"),
+        (json.dumps(features(*LINES))[:-9], "cannot be read as GeoJSON.*line 1"),
+        (json.dumps(features(LINES[0], shape("linestring", B))), "cannot be read as GeoJSON"),
         (json.dumps(shape("Point", [0, 0])), "no LineString"),
-        (json.dumps(shape("LineString", [[0, 0], [1, None]])), "two numbers"),
-        (json.dumps(shape("LineString", [[0, 0], [1]])), "not valid GeoJSON"),
-        pytest.param('{"type": ' * 5000, "not valid", id="deep"),
+        (json.dumps(shape("LineString", [[0, 0], [1, None]])), "x or y is missing"),
+        (json.dumps(shape("LineString", [[0, 0], [1]])), "cannot be read as GeoJSON"),
+        pytest.param('{"type": ' * 5000, "cannot be read as GeoJSON", id="deep"),
     ],
 )
 def test_json_that_is_refused(folder, text, message):

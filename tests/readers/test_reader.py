@@ -1,4 +1,5 @@
 import io
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,7 @@ def test_files_as_people_save_them(folder, text):
 
 def test_nothing_is_dropped_in_silence(folder):
     notes = edges(folder, "Title\n" + FRAME.assign(colour="red").to_csv() + "#3,a,b,1,red\n")[1]
-    for note, words in zip(notes, ["'Title'", "(index), colour", "from line 6"], strict=True):
+    for note, words in zip(notes, ["5 ('colour')", "'Title'", "from line 6"], strict=True):
         assert words in note
 
 
@@ -88,23 +89,23 @@ def test_numbers(folder, cells, values):
     [
         (CSV + "a,b,\n", "line 5: weight is missing"),
         (CSV + "a,,1\n", "line 5: target is missing"),
-        (CSV + "a,b,NaN\n", "line 5: .* not finite"),
-        (CSV + "a,b,1e999\n", "line 5: .* not finite"),
+        (CSV + "a,b,NaN\n", "line 5: weight is missing or NaN"),
+        (CSV + "a,b,1e999\n", "line 5: weight is not finite"),
         (CSV + "a,b,1_0\n", "line 5: .* not a number"),
-        (CSV + "a,b,1,5\n", "line 5 has 4 fields.*decimal comma"),
+        (CSV + "a,b,1,5\n", "line 5 has 4 cells.*decimal comma"),
         (CSV + "NA,007,3\n", "line 5: .* twice, first in line 2"),
         (CSV + "a,a,3\n", "line 5: .*self-loop"),
         (CSV + '"a,b,3\n', "line 5: its quotes"),
         (CSV + 'a,b,"3,5"\n', "line 5: .* another decimal mark"),
         ("a;b;1,234\nb;c;2\n", "line 1: .* ambiguous"),
-        ("source,target,weight,Weight\na,b,1,2\n", "line 1: .* given twice"),
-        ("source,target,size\na,b,1\n", "line 1: .*Expected the columns"),
-        ("a,b,heavy\nb,c,1\n", "line 1"),
+        ("source,target,weight,Weight\na,b,1,2\n", "two ways: weight may be"),
+        ("source,target,size\na,b,1\n", "no column for weight.*--columns"),
+        ("a,b,heavy\nb,c,1\n", "the columns are a, b, heavy"),
         ("a b\nb c 1\nc d 2\n", "line 1"),
-        ("1 2\n2 3 1\n", "line 1: weight is missing"),
+        ("1 2\n2 3 1\n", "line 1 counts 1 nodes"),
         ("source,target,weight\n", "no rows"),
         ("", "no rows"),
-        ("a,b,1\n" + CSV, "line 1 looks like a row"),
+        ("a,b,1\n" + CSV, "line 2: weight 'weight' is not a number"),
     ],
 )
 def test_refused_with_line_and_cause(folder, text, message):
@@ -115,7 +116,7 @@ def test_refused_with_line_and_cause(folder, text, message):
 def test_binary_mixed_and_oversized_files(folder):
     with pytest.raises(NwpError, match="workbook"):
         edges(folder, "PK\x03\x04")
-    with pytest.raises(NwpError, match="line 2 is not UTF-8"):
+    with pytest.raises(NwpError, match="only a part of it is UTF-8"):
         edges(folder, "Ã©,a,1\né,b,1", "cp1252")
     with (folder / "big.csv").open("wb") as file:
         file.truncate(2**28 + 1)
@@ -151,8 +152,14 @@ def test_a_bad_coordinate_is_named(folder):
         read_curves([folder / "c.csv"])
 
 
+@pytest.fixture(autouse=True, scope="module")
+def small_parts():
+    with mock.patch("nwp.readers.table.PART_BYTES", 2**16):
+        yield
+
+
 def long_table(folder, last_cell, first_cell="0.5"):
-    """Write 100 curves in several batches. The table's last y, in line 50,001, is `last_cell`."""
+    """Write 100 curves in several parts. The table's last y, in line 50,001, is `last_cell`."""
     rows = [f"{k // 500:03},{k % 2},{k % 500}" for k in range(50_000)]
     rows[1], rows[-1] = f"000,1,{first_cell}", f"NA,1,{last_cell}"
     rows[-2] = "NA,0,0"
@@ -175,9 +182,9 @@ def test_pandas_keeps_every_bit_of_a_number_and_every_name(folder, cell):
     ("cell", "message"),
     [
         ("True", "'True' is not a number"),
-        ("inf", "'inf' is not finite"),
-        ("1e999", "'1e999' is not finite"),
-        ('"2,5"', "'2,5' has another decimal mark than y '0.5' in line 3"),
+        ("inf", "is not finite"),
+        ("1e999", "is not finite"),
+        ('"2,5"', "'2,5' has another decimal mark"),
     ],
 )
 def test_a_bad_number_in_a_later_batch_is_named_with_its_line(folder, cell, message):

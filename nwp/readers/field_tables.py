@@ -1,0 +1,158 @@
+"""Read fields from text: GDAL's grids, matrices, and tables with one pixel in each row."""
+
+import io
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nwp.curves.field_grid import MIN_SIDE, axis_of
+from nwp.errors import InputError
+from nwp.readers.columns import plain_name
+from nwp.readers.lazy import Arrays, OpenFile, axis
+from nwp.readers.numbers import MISSING, value_of
+from nwp.readers.rasters import read_raster
+from nwp.readers.source import as_utf8
+from nwp.readers.table import Table, TableOptions, split_names
+
+# A line above the numbers may state these facts, as in "# Width: 4 µm" or "nx = 64, ny = 48".
+FACTS = {
+    "hole": r"no[ _-]?data(?:[ _]value)?|missing(?:[ _]values?)?|_?fill[ _]?value",
+    "rows": "n?rows|ny",
+    "columns": "n?col(?:umn)?s|nx",
+    "dx": "dx|cell ?size|pixel[ _]?size|spacing",
+    "dy": "dy|cell ?size|pixel[ _]?size|spacing",
+    "width": "width",
+    "height": "height",
+}
+_QUANTITY = r"\b[ :=,;\t]+(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([kcmµμunp]?m\b|Å)?"
+Facts = dict[str, tuple[Any, str]]  # a number and its unit
+
+
+def read_text(opened: OpenFile, options: TableOptions) -> Arrays:
+    text = as_utf8(opened.file.read(), opened.notes)
+    if re.match(rb"(?i)\s*(DSAA\s|north:|(\s*n(cols|rows)\s.*){2}\s*xllc)", text):
+        return _read_grid(text, opened)
+    table = Table(text, options, opened.notes, needed=2)
+    above = "\n".join(table.above.values())
+    found = {k: re.search(rf"(?i)\b(?:{keys}){_QUANTITY}", above) for k, keys in FACTS.items()}
+    stated = {fact: (value_of(m[1]), m[2] or "") for fact, m in found.items() if m}
+    # pandas, spreadsheets and gnuplot may write each column's number or place above it.
+    first, second = ([value_of(c) for c in row[1:] if c] for row in (table.sample * 2)[:2])
+    if labels := first if _are_even(first) and not _are_even(second) else []:
+        table.skip_labels()
+    heads = {i: set(table.column(i)) - set(MISSING) for i in range(min(table.width, 50))}
+    words = [i for i, values in heads.items() if {*map(type, values)} == {str}]
+    table.notes += [f"Column {i + 1} holds words, and is skipped." for i in words]
+    numbers = {i: "the value" for i in range(table.width) if i not in words}
+    rows = pd.concat(table.read(numbers, words))[[*numbers]].astype(float)
+    rows = rows.mask(rows == stated["hole"][0]) if "hole" in stated else rows
+    if pixels := _read_pixels(table, rows.dropna(axis=1, how="all")):
+        return pixels
+    stack = _with_stated_grid(_read_matrices(table, rows, labels), stated, above)
+    return [stack.assign_attrs(_units(r"(?i)value units?: *(\S+)", above))]
+
+
+def _are_even(values: Any) -> bool:
+    steps = np.diff(values) if len(values) >= MIN_SIDE - 1 and str not in map(type, values) else [0]
+    return bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.05, atol=0))
+
+
+def _units(pattern: str, text: str) -> dict[str, str]:
+    return {"units": found[1]} if (found := re.search(pattern, text)) else {}
+
+
+def _read_grid(text: bytes, opened: OpenFile) -> Arrays:
+    """Give GDAL a grid of ESRI, GRASS or Surfer. It would read a word, or GRASS's hole *, as 0."""
+    head = next(re.finditer(rb"(?i)(\s*+(?!nan)[a-z].*+)*+", text))[0]
+    body = text[len(head) :].replace(b"*", b"nan")
+    if bad := re.search(rb"[^-+.,\deEnaNA\s]", body):
+        line = (head + body[: bad.start()]).count(b"\n") + 1
+        raise InputError(f"line {line}: a value is not a number.")
+    plain = re.sub(rb"(?m)^\s+", b"", head).replace(b"*", b"nan") + body
+    (grid,) = read_raster(replace(opened, path=None, file=io.BytesIO(plain)))
+    count = sum(len(line.split()) for line in io.BytesIO(body)) - 8 * head.endswith(b"DSAA")
+    if count != grid.size:
+        raise InputError(f"its header promises {grid.size:,} values, but it has {count:,}.")
+    return [grid * float(m[1]) if (m := re.search(rb"multiplier:\s*(\S+)", head)) else grid]
+
+
+def _read_pixels(table: Table, rows: pd.DataFrame) -> list[xr.DataArray]:
+    """Return a stack for each quantity if the rows are pixels, and otherwise an empty list."""
+    names = {i: str(i + 1) for i in rows}
+    for line in table.above.values():
+        header = split_names(line.lstrip("#% "), table.separator)
+        if max(rows.columns, default=0) < len(header) <= table.width < 100:
+            names = {i: header[i] for i in rows}
+    axes = {axis_of(plain_name(names[i]), {}): i for i in reversed(names)}
+    is_named = {"x", "y"} <= axes.keys()
+    if rows.shape[1] > 2:
+        x, y = (axes["x"], axes["y"]) if is_named else rows.columns[:2]
+        # Without a column of times, a pixel that comes again belongs to the next field.
+        frames = rows.groupby([x, y]).cumcount()
+        time = axes.get("field") if is_named and frames.any() else None
+        frames = frames if time is None else rows[time]
+        index = pd.MultiIndex.from_arrays([frames, rows[y], rows[x]], names=["field", "y", "x"])
+        is_regular = time is not None or frames.value_counts().nunique() == 1
+        fits = np.prod(index.levshape) <= len(rows) * (10 if is_named or len(names) < 8 else 1)
+        if is_regular and fits and index.is_unique and min(index.levshape[1:]) >= MIN_SIDE:
+            for line in rows.index[rows[[x, y]].isna().any(axis=1)][:1]:
+                raise InputError(f"line {line}: x or y is missing.")
+            order = -1 if (np.diff(rows[y].unique()) < 0).all() else 1
+            ds = rows.set_axis(index).to_xarray().isel(y=slice(None, None, order))
+            units = {i: _units(r"[(\[](.+)[)\]]$", name) for i, name in names.items()}
+            ds["x"].attrs, ds["y"].attrs = units[x], units[y]
+            used = [i for i in rows if i not in (x, y, time) and names[i]]
+            return [ds[i].rename(names[i]).assign_attrs(units[i]) for i in used]
+    if is_named or table.width < MIN_SIDE:
+        raise InputError(
+            f"it is neither a matrix of {MIN_SIDE} columns or more, nor a table of x, y and values "
+            "that has each pixel of such a grid once. Several fields need a column t."
+        )
+    return []
+
+
+def _read_matrices(table: Table, rows: pd.DataFrame, x: list[float]) -> xr.DataArray:
+    """Return the matrix, or the matrices of equal size that blank lines separate."""
+    inner = rows.loc[:, rows.any().idxmax() : rows.any()[::-1].idxmax()]
+    is_empty = [not set(table.column(i)) - {""} for i in rows.columns.difference(inner.columns)]
+    has_holes = inner.isna().any(axis=None)
+    if all(is_empty) and (len(is_empty) == 1 or not has_holes):  # Spreadsheets leave empty columns.
+        rows = inner
+    sizes = np.diff([0, *np.flatnonzero(np.diff(rows.index) > 1) + 1, len(rows)])
+    count = len(sizes) if sizes.min() == sizes.max() >= MIN_SIDE else 1
+    bare = rf'(("")?[{table.separator}]){{{rows.shape[1] - 1},}}("")?'
+    empty = [n for n, s in table.skipped.items() if re.fullmatch(bare, s) and n < rows.index[-1]]
+    if empty and count == 1 and table.separator != " ":
+        if not has_holes:
+            raise InputError(
+                f"it can be read in two ways: the empty cells of line {empty[0]} may be holes, or "
+                "no row at all. Write NaN in one of them, or delete the line."
+            )
+        rows = rows.reindex(rows.index.union(empty))
+    values, coords = rows.to_numpy().reshape(count, -1, rows.shape[1]), {}
+    if _are_even(y := values[0, :, 0]) and not _are_even(values[0, :, 1:2].ravel()):
+        table.notes.append("The first column is taken for the labels of the rows.")
+        values, coords = values[:, :, 1:], {"y": y, "x": x} if len(x) == rows.shape[1] - 1 else {}
+    return xr.DataArray(values, coords, ("field", "y", "x"))
+
+
+def _with_stated_grid(stack: xr.DataArray, stated: Facts, above: str) -> xr.DataArray:
+    """Obey a shape or a spacing that the lines above a matrix state."""
+    shape = [stated[fact][0] for fact in ("rows", "columns") if fact in stated]
+    if bare := re.search(r"(?m)^[ \t#]*(\d+)[ \t,;x×]+(\d+)[ \t,;]*$", above):
+        shape = shape or sorted(map(int, bare.groups()), key=lambda n: n == stack.shape[2])
+    if len(shape) == 2 and tuple(shape) != stack.shape[1:]:
+        is_clear = not bare or shape[1] in (shape[0], stack.shape[2])
+        if not is_clear or 0 in shape or stack.size % (shape[0] * shape[1]):
+            found = "{1} rows of {2} values".format(*stack.shape)
+            raise InputError(f"it states the shape {shape[0]} by {shape[1]}, but has {found}.")
+        stack = xr.DataArray(stack.values.reshape(-1, *shape), dims=stack.dims)
+    for dim, extent in (("x", "width"), ("y", "height")):
+        if {"dx", "dy"} <= stated.keys() or {"width", "height"} <= stated.keys():
+            n, (length, unit) = stack.sizes[dim], stated.get(f"d{dim}") or stated[extent]
+            stack[dim] = axis(dim, 0, length if f"d{dim}" in stated else length / n, n, unit)
+    return stack
