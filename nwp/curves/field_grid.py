@@ -147,7 +147,11 @@ def axis_of(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
 
 def grid_dims(array: xr.DataArray) -> tuple[Hashable, Hashable] | None:
     """Return the dimensions of y and x, if the names show which two span a field."""
-    axes = {dim: axis_of(dim, array[dim].attrs) for dim in array.dims if array.sizes[dim] != 1}
+    axes = {
+        dim: axis_of(dim, _coordinate(array, dim).attrs)
+        for dim in array.dims
+        if array.sizes[dim] != 1
+    }
     by_axis = {axis: dim for dim, axis in axes.items()}
     if "x" in by_axis and "y" in by_axis:
         return by_axis["y"], by_axis["x"]
@@ -194,30 +198,33 @@ def check_pixels(rows: int, columns: int) -> None:
         )
 
 
-def upright(field: xr.DataArray) -> xr.DataArray:
-    """Load one field, and return it over y and x, in one unit if both are lengths."""
-    y, x = grid_dims(field) or field.dims
-    values = field.compute().transpose(y, x).values  # Transposing a lazy array would be slow.
-    ys, xs = (
-        xr.Variable(axis, field[d].values, field[d].attrs) for axis, d in (("y", y), ("x", x))
-    )
-    x_unit, y_unit = (METRES.get(str(axis.attrs.get("units"))) for axis in (xs, ys))
+def _coordinate(array: xr.DataArray, dim: Hashable) -> xr.Variable:
+    found = array.coords.variables.get(dim)
+    return xr.Variable(dim, np.arange(array.sizes[dim]), fastpath=True) if found is None else found
+
+
+def upright(field: xr.DataArray) -> tuple[np.ndarray, xr.Variable, xr.Variable]:
+    """Load one field, and return its rows, their y and the columns' x. Lengths get one unit."""
+    dims = grid_dims(field) or field.dims
+    y, x = (_coordinate(field, dim) for dim in dims)
+    y_unit, x_unit = (METRES.get(str(axis.attrs.get("units"))) for axis in (y, x))
     if x_unit and y_unit and x_unit != y_unit:
-        ys = xr.Variable("y", ys.values * (y_unit / x_unit), {"units": xs.attrs["units"]})
-    return xr.DataArray(values, {"y": ys, "x": xs}, ("y", "x"), field.name, field.attrs)
+        y = xr.Variable(y.dims, y.values * (y_unit / x_unit), {"units": x.attrs["units"]})
+    return field.values if dims == field.dims else field.values.T, y, x
 
 
 def checked_field(name: str, array: Any, spacing: Spacing | None) -> Field:
     """Load and check one field. Without `spacing`, a DataArray's coordinates place the pixels."""
-    array = upright(array) if isinstance(array, xr.DataArray) else array
-    values = as_floats(name, array)
-    if np.isinf(values).any():
+    rows, *axes = upright(array) if isinstance(array, xr.DataArray) else (array,)
+    values = as_floats(name, rows, getattr(array, "attrs", {}))
+    low, high = (extreme.reduce(values, None, initial=np.nan) for extreme in (np.fmin, np.fmax))
+    if np.isinf([low, high]).any():
         raise InputError(f"{name} has infinite values. Replace them with NaN, which marks a hole.")
-    if np.isnan(values).all():
+    if np.isnan(low):
         raise InputError(f"{name} has no values: it is empty, or all NaN. Leave it out.")
-    if np.nanmin(values) == np.nanmax(values):
+    if low == high:
         raise InputError(
-            f"{name} is flat: every value is {np.nanmin(values):g}, so it has no level lines. "
+            f"{name} is flat: every value is {low:g}, so it has no level lines. "
             "Check that it is the array that you mean, or leave it out."
         )
     if min(values.shape) < MIN_SIDE:
@@ -225,30 +232,27 @@ def checked_field(name: str, array: Any, spacing: Spacing | None) -> Field:
             f"{name} has the shape {values.shape}, which is too narrow for a field of two "
             "dimensions. If it is a table of x, y and a value, reshape the values into a matrix."
         )
-    if spacing is None and isinstance(array, xr.DataArray):
-        (y, dy), (x, dx) = (_start_and_step(name, array[dim]) for dim in array.dims)
-        units = re.sub(r"(?i)^degree.*", "degrees", str(array["x"].attrs.get("units", "")))
+    if spacing is None and axes:
+        (y, dy), (x, dx) = (_start_and_step(name, axis) for axis in axes)
+        units = re.sub(r"(?i)^degree.*", "degrees", str(axes[1].attrs.get("units", "")))
         return Field(name, values, complex(x, y), (dx, dy), units)
     return Field(name, values, 0j, spacing or (1.0, 1.0))
 
 
-def as_floats(name: str, array: Any) -> Floats:
-    """Return a copy of the values, with NaN for those that are masked or equal a fill value."""
+def as_floats(name: str, array: Any, attrs: Mapping[str, Any]) -> Floats:
+    """Return the values, with NaN for those that are masked or equal a fill value."""
     given = np.asarray(array)
     if given.dtype.kind not in "biuf":
         remedy = "Take the real part or the modulus." if given.dtype.kind == "c" else "Convert it."
         raise InputError(f"{name} holds values of type {given.dtype}, not real numbers. {remedy}")
-    values = given.astype(float, order="C")
-    values[values == NETCDF_FILL] = np.nan
-    if np.ma.isMaskedArray(array):
-        values[np.ma.getmaskarray(array)] = np.nan
+    holes = np.ma.getmask(array) | (given == np.float64(NETCDF_FILL))
     for key in ("_FillValue", "missing_value"):
-        if (fill := getattr(array, "attrs", {}).get(key)) is not None:
-            values[np.isin(given, np.asarray(fill).astype(given.dtype))] = np.nan
-    return values
+        if (fill := attrs.get(key)) is not None:
+            holes = holes | np.isin(given, np.asarray(fill).astype(given.dtype))
+    return np.require(np.where(holes, np.nan, given) if holes.any() else given, float, "C")
 
 
-def _start_and_step(name: str, coordinate: xr.DataArray) -> tuple[float, float]:
+def _start_and_step(name: str, coordinate: xr.Variable) -> tuple[float, float]:
     """Return the first value and the step of an evenly spaced coordinate."""
     if coordinate.dtype.kind in "iuf":
         x = coordinate.values.astype(float)
@@ -256,6 +260,6 @@ def _start_and_step(name: str, coordinate: xr.DataArray) -> tuple[float, float]:
         if np.abs(x - even).max() < abs(step) / 4:
             return float(x[0]), float(step)
     raise InputError(
-        f"{name} has the coordinate {coordinate.name!r}, which is not a row of evenly spaced "
+        f"{name} has the coordinate {coordinate.dims[0]!r}, which is not a row of evenly spaced "
         "numbers. Interpolate the field onto an even grid, or give the spacing."
     )

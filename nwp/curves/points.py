@@ -1,6 +1,7 @@
 """A user's curves as complex points: checked, and kept in a form that xarray can save."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from xarray.core import common
 
 from nwp.arrays import Points
 from nwp.errors import InputError
@@ -37,6 +39,20 @@ class _Savable(np.ndarray):
         self, array: Any, context: object = None, return_scalar: bool = False
     ) -> Any:
         return array[()] if return_scalar else array.view(np.ndarray)  # results are plain
+
+
+def _holds_dates(array: Any) -> bool:
+    """Stand in for xarray's test for dates, which raises an error on an array of arrays.
+
+    It runs whenever cftime is installed, and would keep a Dataset of curves from being saved.
+    """
+    with suppress(ValueError):
+        return _xarray_holds_dates(array)
+    return False
+
+
+_xarray_holds_dates: Any = getattr(common, "_contains_cftime_datetimes", None)
+common._contains_cftime_datetimes = _holds_dates
 
 
 def point_variable(

@@ -32,9 +32,9 @@ def split_into_curves(table: pd.DataFrame, notes: list[str], in_bulk: bool) -> d
     if label == "curve" and "step" in table:
         table = _sorted_by_step(table, notes)
     z, is_first = np.require(table["z"].array, requirements="W"), _label_changes(table)
-    if label != "curve":
-        if "step" in table:
-            is_first[1:] |= np.diff(table["step"]) < 0
+    if label != "curve" and "step" in table:
+        is_first[1:] |= np.diff(table["step"]) < 0
+    if label != "curve" and table.index[-1] - table.index[0] >= len(table):
         is_first[_gaps_between_curves(table, is_first, blank, notes, in_bulk)] = True
     if repeats := ((z[1:] == z[:-1]) & ~is_first[1:]).sum():
         notes.append(f"{repeats:,} point(s) repeat the one before. Each counts once.")

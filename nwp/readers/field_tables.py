@@ -44,11 +44,12 @@ def read_text(opened: OpenFile, options: TableOptions) -> Arrays:
     first, second = ([value_of(c) for c in row[1:] if c] for row in (table.sample * 2)[:2])
     if labels := first if _are_even(first) and not _are_even(second) else []:
         table.skip_labels()
-    heads = {i: set(table.column(i)) - set(MISSING) for i in range(min(table.width, 50))}
+    heads = {i: set(table.column(i)) - set(MISSING) for i in range(min(table.width, 20))}
     words = [i for i, values in heads.items() if {*map(type, values)} == {str}]
     table.notes += [f"Column {i + 1} holds words, and is skipped." for i in words]
     numbers = {i: "the value" for i in range(table.width) if i not in words}
-    rows = pd.concat(table.read(numbers, words))[[*numbers]].astype(float)
+    rows = pd.concat(table.read(numbers, words))[[*numbers]]
+    rows = pd.DataFrame(rows.to_numpy(float), rows.index, rows.columns, copy=False)  # one block
     rows = rows.mask(rows == stated["hole"][0]) if "hole" in stated else rows
     if pixels := _read_pixels(table, rows.dropna(axis=1, how="all")):
         return pixels

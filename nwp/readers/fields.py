@@ -73,21 +73,22 @@ def read_fields(
         arrays = _open_arrays(path, variable, TableOptions(decimal=decimal), closing, notes)
         with prefix_errors(path):
             fields = [*field_grid.split_fields(arrays)]
-            first = field_grid.upright(fields[0])
+            first, y, x = field_grid.upright(fields[0])
 
         def read(number: int) -> np.ndarray:
             with prefix_errors(path):
-                field = field_grid.upright(fields[number])
-                if not all(field[dim].equals(first[dim]) for dim in "xy"):
+                values, *axes = field_grid.upright(fields[number])
+                if not all(map(np.array_equal, axes, (y, x))):
                     raise InputError("its fields lie on several grids. Choose with `variable`.")
-                return field.values
+                return values
 
-        stack = paged((len(fields), *first.shape), read, coords=first.coords, name=first.name)
+        coords = {"y": ("y", y.values, y.attrs), "x": ("x", x.values, x.attrs)}
+        stack = paged((len(fields), *first.shape), read, coords=coords, name=fields[0].name)
         if stack.size <= MAX_LOADED_PIXELS:
             stack.load()
         else:
             weakref.finalize(read, closing.pop_all().close)
-    attrs = first.attrs | {"notes": "\n".join(dict.fromkeys(notes))}
+    attrs = fields[0].attrs | {"notes": "\n".join(dict.fromkeys(notes))}
     return stack.assign_attrs({key: text for key, text in attrs.items() if text})
 
 

@@ -39,7 +39,7 @@ class _Lazy(xr.backends.BackendArray):
         support = indexing.IndexingSupport.BASIC
         with _LOCK, reading_as("a field"):
             values = indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
-            return as_floats("The array", values)
+            return np.require(as_floats("The array", values, {}), requirements="W")
 
     def __deepcopy__(self, memo: object) -> "_Lazy":
         return self

@@ -195,7 +195,8 @@ def _from_columns(values: list[Any], names: list[str], roles: Roles, notes: list
     columns["z"] = _points(*(values[found[role]] for role in ("z" if "z" in found else "xy")))
     if "step" in found and values[found["step"]].dtype.kind != "U":
         columns["step"] = values[found["step"]].real.astype(float)
-    return pd.DataFrame(columns, copy=False).rename_axis("row"), description
+    rows = pd.RangeIndex(len(values[0]), name="row")
+    return pd.DataFrame(columns, rows, copy=False), description
 
 
 def _from_padded(z: Points) -> Described:

@@ -11,7 +11,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 from unicodedata import normalize
 
@@ -82,7 +82,7 @@ def _separator(lines: list[str], needed: int) -> str:
     """Return the separator that makes rows of the most lines, and leaves the fewest words."""
 
     def score(separator: str) -> tuple[int, int, int]:
-        rows = [split(line, separator)[:100] for line in lines]
+        rows = [split(line, separator)[:20] for line in lines]
         good = [cells for cells in rows if len(cells) >= needed and any(map(is_value, cells))]
         words = sum(not is_value(cell) and cell not in MISSING for row in good for cell in row)
         return len(good), sum(len(cells) > 1 for cells in good or rows), -words
@@ -92,10 +92,10 @@ def _separator(lines: list[str], needed: int) -> str:
 
 def _first_row(rows: dict[int, list[str]], width: int) -> int:
     """Return the line of the first row. A faulty row counts, so that it is refused, not skipped."""
-    valued = [row[: min(width, 50)] for row in rows.values() if any(map(is_value, row))]
+    valued = [row[: min(width, 20)] for row in rows.values() if any(map(is_value, row))]
     columns = enumerate(zip_longest(*valued[len(valued) // 2 :][-10:], fillvalue=""))
     numeric = [i for i, c in columns if sum(map(is_value, c)) > sum(map(bool, c)) / 2]
-    full = (row for row in valued if len(row) == min(width, 50))
+    full = (row for row in valued if len(row) == min(width, 20))
     names = Counter(cell for row in full for cell in row if cell and not is_value(cell))
     if not valued:
         raise InputError("it holds no rows with numbers.")
@@ -169,9 +169,10 @@ class Table:
         header = f"|{re.escape(self.header_line)}" if self.header_line else ""
         not_a_row = re.compile(rf"\n(?![-\d])({_BLANK}|{COMMENT}.*{header})(?=\n)")
         file, end = io.BytesIO(self._text), self.first_line
+        size = PART_BYTES * min(1 + self.width // 64, 16)  # pandas is slow to set up each column.
         for _ in range(end - 1):
             file.readline()
-        while data := file.read(PART_BYTES) + file.readline():
+        while data := file.read(size) + file.readline():
             part = "\n" + normalize("NFC", data.decode()).removesuffix("\n") + "\n"
             pieces, start = not_a_row.split(part), end
             places = np.cumsum([rows.count("\n") + 1 for rows in pieces[:-1:2]], dtype=int) - 1
@@ -187,6 +188,9 @@ class Table:
     ) -> pd.DataFrame:
         width, used = len(self.header) or self.width, max([*names, *text])
         columns = range(max(width, self.width, *map(len, self.sample)))
+        missing = {i: [""] if i in text else MISSING for i in columns} if text else MISSING
+        if not text and "D" in part:  # pandas does not know Fortran's exponent.
+            part = part.replace("D+", "e+").replace("D-", "e-")
         try:
             with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
                 frame = pd.read_csv(
@@ -196,7 +200,7 @@ class Table:
                     names=columns,
                     index_col=False,
                     dtype=dict.fromkeys(text, object),
-                    na_values={i: [""] if i in text else MISSING for i in columns},
+                    na_values=missing,
                     keep_default_na=False,
                     skipinitialspace=True,
                     low_memory=False,
@@ -209,8 +213,9 @@ class Table:
         kinds = [dtype.kind for dtype in frame.dtypes]
         if unread := [i for i in names if kinds[i] not in "if"]:
             # The first part with clear decimal marks settles the file's mark, by their majority.
-            cells = [] if self.decimal else frame[unread].to_numpy().ravel()
-            if sum(mark_of(str(cell).strip()) for cell in cells) > 0:
+            cells = map(str, frame[unread].to_numpy().ravel())
+            marked = islice((cell.strip() for cell in cells if "," in cell or "." in cell), 1000)
+            if not self.decimal and sum(map(mark_of, marked)) > 0:
                 self.decimal = ","
                 return self._cells(part, lines, names, text)
             frame[unread] = self.as_numbers(frame[unread], names)

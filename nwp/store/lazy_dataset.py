@@ -125,7 +125,10 @@ def _open_by_format(location: Location) -> xr.Dataset:
     elif zipfile.is_zipfile(location):
         group = _group_in_zip(location)
     else:
-        return xr.open_dataset(location)
+        with location.open("rb") as file:
+            is_classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
+        # xarray would choose netCDF4, which reads the lost end of a classic file as zeros.
+        return xr.open_dataset(location, engine="scipy" if is_classic else "h5netcdf")
     return xr.open_zarr(group, chunks=None)
 
 

@@ -149,7 +149,7 @@ def test_fields_are_released_one_by_one_and_are_not_changed():
         (CONE + 1j, {}, "real part"),
         (np.where(X, CONE, np.inf), {}, "infinite"),
         ([], {}, "no fields"),
-        ("field.npy", {}, "nwp fields"),
+        ("field.npy", {}, "nwp.read_fields"),
         (xr.Dataset({"h": (("y", "x"), CONE)}), {}, "has: h"),
         (xr.DataArray(CONE, {"y": Y[:, 0] ** 2, "x": X[0]}), {}, "evenly spaced"),
         (CONE, {"spacing": (1, 0)}, "spacing must"),
