@@ -52,7 +52,11 @@ def test_files_of_couplings(text, nodes, folder):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (ROWS + "2 2 0.3\n", [], "line 5: spin '2' is coupled to itself"),
+        (
+            ROWS + "2 2 0.3\n",
+            [],
+            "line 5: '2' is joined to itself. That stands for a magnetic field",
+        ),
         (ROWS, ["--source", "1"], "no path"),
         ("".join(f"{u} {v} -1\n" for u, v in nx.petersen_graph().edges), [], "not planar"),
     ],

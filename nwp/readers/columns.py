@@ -14,14 +14,14 @@ from nwp.checks import choice
 from nwp.errors import InputError
 from nwp.readers.numbers import is_value
 from nwp.readers.source import join_names
-from nwp.readers.table import COMMENT, Table, first_row_error, split, split_names
+from nwp.readers.table import COMMENT, Table, first_row_error, split_names
 
 Positions = dict[str, int]  # by role
 Heads = dict[int, list[Any]]  # the first values of each column that has any, by position
 
 # A comment with one of these words is a sentence, and not a list of names.
 _PROSE = r"(?i)and|are|by|coord.*|each|for|in|is|of|on|per|the|with|data|negative|plane|[a-z]{4,}s"
-_FILLERS = r"(?i)and|then|node|vertex|site|col(umn)?s?|fields|format|coordinate"
+_FILLERS = r"(?i)and|then|node|vertex|site|col(umn)?s?|fields|format|coordinate|number"
 
 
 def plain_name(name: str) -> str:
@@ -119,36 +119,30 @@ class Roles:
 
     def in_table(self, table: Table) -> tuple[Positions, str]:
         """Find the header of a table of text, and do as `assign` does."""
-        _drop_numbered_header(table)
-        heads = {i: table.column(i) for i in range(min(table.width, 200))}
+        has_index = _skip_numbered_header(table)
+        heads = {i: table.column(i) for i in range(has_index, min(table.width, 200))}
         heads = {i: values for i, values in heads.items() if set(values) - {""}} or {0: [""]}
         header_line, table.header = self._find_header(table, max(heads) + 1)
         table.header_line = table.above.pop(header_line, "")
-        for number, line in [] if table.options.first_row else table.above.items():
-            cells = [] if re.match(COMMENT, line) else [*filter(None, split(line, table.separator))]
-            # Below the header of edges, a line of words may be an edge with a faulty weight.
-            may_be_edge = number > header_line > 0 and "weight" in self.needed
-            if cells[1:] and (all(map(is_value, cells)) or (may_be_edge and cells[0].isalnum())):
-                raise first_row_error(number, "a title. As a row it lacks a value")
+        for number, line in table.above.items():
+            # Below a header, only comments and units are surely no rows.
+            doubt = r'^"?\w' if "weight" in self.needed else r"[?#]|\d\.\d"
+            is_open = number > header_line > 0 and not table.options.first_row
+            if is_open and re.search(doubt, line) and not re.match(COMMENT, line):
+                raise first_row_error(number, "a title. As a row it has a value that is no number")
         if not table.header and not self.given:
-            for line in table.above.values():  # A comment may name only the needed columns.
-                stated = self.named(self.names_in_comment(line, len(self.needed)))
-                if stated.get(self.needed[-1], 99) < len(self.needed) - 1:
-                    remedy = f"Name them in a header, or with {self.option}."
-                    raise InputError(f"{line[:60]!r} has the columns in another order. {remedy}")
+            self._require_usual_order(" ".join(table.above.values())[-1000:])
             table.notes.append("There is no header: the columns are taken by their order.")
         return self.assign(table.header, heads, table.notes)
 
     def _find_header(self, table: Table, width: int) -> tuple[int, list[str]]:
         """Return the lowest line that names the roles, or else any names right above the rows."""
-        legend = " ".join(re.findall(r"(?m)^\W*\d+ ?[:.)] ?(\w+)", "\n".join(table.above.values())))
-        for number, line in [*reversed(table.above.items()), (0, f"# {legend}")]:
+        for number, line in reversed(table.above.items()):
             names = split_names(line, table.separator)
             if table.separator != "," and len(names) == width - 1 and counts_rows(table.column(0)):
                 names.insert(0, "")  # pandas and R print no name above the numbers of the rows.
             if re.match(COMMENT, line):
-                names = self.names_in_comment(line, width)
-                if names:
+                if names := self._names_in_comment(line, width):
                     return number, names
             elif len(names) == width or (table.separator != " " and not self.given):
                 with suppress(InputError):
@@ -158,30 +152,33 @@ class Roles:
         names = [] if re.match(COMMENT, line) else split_names(line, table.separator)
         return (number, names) if len(names) == width and not any(map(is_value, names)) else (0, [])
 
-    def names_in_comment(self, line: str, width: int) -> list[str]:
-        """Return `width` words of a comment that name the columns, if it has such words.
+    def _names_in_comment(self, line: str, width: int) -> list[str]:
+        """Return a comment's words if they are `width` names, of which some have a role."""
+        names = _words(re.sub(r"^[^:,;]*[^\d\s:]\s*:", "", line[:1000]))  # without "Columns:"
+        if len(names) != width or any(re.fullmatch(_PROSE, name) for name in names):
+            return []
+        with suppress(InputError):  # `assign` explains any doubt about the names.
+            count = len(self.needed) - len(self._lacking(self.named(names)))
+            return names if count > (max(map(len, names)) > 6) else []
+        return names
 
-        They may stand in a sentence if each has a role. In a mere list, not all need one.
-        """
-        text = re.sub(r"(?<=\w) ?[(\[][^()]*?[)\]]", "", line[:1000])  # units, and w(u, v)
-        words = re.findall(r"[^\W\d][\w/]*", re.sub(r"^[^:,;]*[^\d\s:]\s*:", "", text))
-        is_list = len(words) == width and not any(re.fullmatch(_PROSE, word) for word in words)
-        words = words if is_list else [word for word in words if not re.fullmatch(_FILLERS, word)]
-        for names in (words[i : i + width] for i in range(len(words) - width + 1)):
-            try:
-                found = self.named(names if is_list else [*names, "?"])
-            except InputError:  # If this is the header, `assign` will explain the doubt.
-                found = dict.fromkeys(self.needed * is_list, 0)
-            is_whole = len(found) == width and not self._lacking(found) and not self.given
-            count = len(self.needed) - len(self._lacking(found))
-            if is_whole or (is_list and count > (max(map(len, names)) > 6)):
-                return names
-        return []
+    def _require_usual_order(self, text: str) -> None:
+        """Refuse a table if a sentence above it lists the needed columns in another order."""
+        words, count = [w for w in _words(text) if not re.fullmatch(_FILLERS, w)], len(self.needed)
+        for names in (words[i : i + count] for i in range(len(words))):
+            found = {}
+            with suppress(InputError):
+                found = self.named([*names, "?"])
+            if set(self.needed) <= found.keys() and found[self.needed[-1]] < count - 1:
+                raise InputError(
+                    f"it can be read in two ways: {' '.join(names)!r} above the rows lists the "
+                    f"columns in another order than usual. Name them with {self.option}."
+                )
 
     def check_comments(self, table: Table, found: Positions) -> None:
         """Refuse a table that has been read if a comment among its rows names other columns."""
         for line, number in {re.sub(r"\d", "", s): n for n, s in table.skipped.items()}.items():
-            names = self.names_in_comment(line, table.width)
+            names = self._names_in_comment(line, table.width)
             is_open = not (table.header or table.options.first_row)
             if names and is_open and number == table.first_line + 1:
                 raise first_row_error(table.first_line, "a title, as the names stand below it")
@@ -189,8 +186,13 @@ class Roles:
                 raise InputError(f"line {number} names the columns in another order. Use one.")
 
 
-def _drop_numbered_header(table: Table) -> None:
-    """Drop the header 0, 1, 2 that pandas writes above unnamed columns."""
+def _words(text: str) -> list[str]:
+    """List the words of a comment, without what follows one in brackets, as units do."""
+    return re.findall(r"[^\W\d][\w/]*", re.sub(r"(?<=\w) ?[(\[][^()]*?[)\]]", "", text))
+
+
+def _skip_numbered_header(table: Table) -> bool:
+    """Skip the header 0, 1, 2 of pandas, and say whether it has numbered the rows as well."""
     first, *rows = table.sample
     numbers = first[1:] if first[0] == "" else first
     if rows and not table.options.first_row and numbers == [*map(str, range(max(len(numbers), 2)))]:
@@ -198,5 +200,7 @@ def _drop_numbered_header(table: Table) -> None:
         has_integers = [any(c.lstrip("-").isdigit() for c in cs) for cs in zip(*rows, strict=False)]
         if first[0] == "" or not any(has_integers[:2]):
             table.skip_labels()
-        elif not has_integers[-1] and len(first) > 2 and table.separator != " ":
+            return first[0] == ""
+        if not has_integers[-1] and len(first) > 2 and table.separator != " ":
             raise first_row_error(table.first_line, "the header that pandas writes")
+    return False

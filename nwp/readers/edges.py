@@ -25,6 +25,7 @@ _AFFIX = r"node|site|vertex|spin|atom|index|name|id|^[nsv](?=\d)"
 CLEAR_WEIGHT_NAMES = "w|cost|weights|edgeweight|bondweight|wt|wij|omega|ω|jij|coupling"
 WEIGHT_NAMES = CLEAR_WEIGHT_NAMES + "|j|v|value|val|energy|strength|sign|rating|score|costs|data"
 LENGTH_NAMES = "length|distance|dist"
+_COUNTS = r"\s*(\d{1,12})[\s,;|]+([1-9]\d{0,11})([\s,;|]+-[\d.,]+)?[\s,;|]*(#.*)?"  # and an energy
 _QUOTED = r"""(?:'[^']*'|"[^"]*")"""
 _ATTRIBUTE = re.compile(rf"({_QUOTED}|\b\w++)\s*:\s*((?:{_QUOTED}|{BRACKETS}|[^,])*+)(?:,|$)")
 
@@ -108,13 +109,15 @@ def _read_table(table: Table, roles: Roles) -> ListedEdges:
     """Read a table that has one edge in each row."""
     counts = None
     for number, line in [*table.above.items()]:
-        if stated := re.fullmatch(r"\s*(\d{1,12})[\s,;|]+([1-9]\d{0,11})[\s,;|]*", line):
+        stated = re.fullmatch(_COUNTS, line)
+        if stated and int(stated[2]) <= int(stated[1]) * (int(stated[1]) - 1):
             counts = number, int(stated[1]), int(stated[2])
             del table.above[number]
     # In networkx's edge lists a row ends in a dictionary, and the option names one of its keys.
     has_attributes = table.width == 3 and table.sample[0][-1].startswith("{")
     found, description = (roles.with_option(None) if has_attributes else roles).in_table(table)
-    is_open = table.separator == "," and not (table.header or roles.given or table.options.decimal)
+    is_stated = table.header or roles.given or table.options.decimal == "point"
+    is_open = table.separator == "," and not is_stated
     if is_open and all(re.fullmatch(r"[+-]?\d+,\d{1,8}", ",".join(r[2:])) for r in table.sample):
         raise InputError(
             f"it can be read in two ways: the last comma in line {table.first_line} may be a "
@@ -133,7 +136,8 @@ def _read_table(table: Table, roles: Roles) -> ListedEdges:
         rows = pd.concat(table.read({weight: "weight"}, [source, target]))
     roles.check_comments(table, found)
     listing = ListedEdges(rows[[source, target, weight]], description, counts=counts)
-    if not (table.header or counts or table.options.first_row) and len(rows) > 2:
+    has_named_ends = "source" in _roles_by_name([*table.header, "?"], ["weight"])
+    if not (has_named_ends or counts or table.options.first_row) and len(rows) > 2:
         _check_first_edge(listing)
     return listing
 
@@ -151,6 +155,8 @@ def _check_first_edge(listing: ListedEdges) -> None:
     """
     line, (a, b, weight), rest = int(listing.rows.index[0]), listing.rows.iloc[0], listing.rows[1:]
     names = set(rest["source"]) | set(rest["target"])
+    if re.fullmatch("(?i)total|sum|energy", last := rest["source"].iloc[-1]) and a.isdecimal():
+        raise InputError(f"line {rest.index[-1]}, {last!r}, looks like no edge. Start it with #.")
     if not all(name.strip().isdecimal() and len(name) < 19 for name in names):
         return
     if not re.fullmatch(r"\d{1,18} *,\d{1,18} *", f"{a},{b}"):
@@ -158,15 +164,18 @@ def _check_first_edge(listing: ListedEdges) -> None:
     nodes, edges, top = int(a), int(weight if a == b else b), max(map(int, names))
     fits = edges in (len(rest), len(rest) / 2, (rest["source"] != rest["target"]).sum())
     is_no_edge = a == b or edges > nodes + 1 > top
+    is_outlier = max(nodes, int(b)) > top + 1 and top <= len(names) * 1.1 and len(rest) > 4
     if is_no_edge and (fits or (a != b and nodes == len(names))):
         listing.rows, listing.counts = rest, (line, nodes, edges)
-    elif nodes - top in (0, 1) and int(b) == len(rest):
-        raise first_row_error(line, "may count the nodes and edges")
+    elif (nodes - top in (0, 1) and int(b) == len(rest)) or is_outlier:
+        raise first_row_error(line, "may count the nodes and edges, or give parameters")
 
 
 def _read_matrix(table: Table) -> ListedEdges | None:
     """Read a matrix of weights, or return None if the table cannot be one."""
     size = len(table.sample[0]) - (table.sample[0][-1] == "")
+    if table.sample[0][:5] == ["", "0", "1", "2", "3"] and len(table.sample) <= size:
+        raise InputError("it is a matrix with labels. Save it without them.")
     side = min(size, len(table.sample), 10)
     corner = [table.column(i)[:side] for i in range(side)]
     are_numbers = all(len(column) == side and str not in map(type, column) for column in corner)

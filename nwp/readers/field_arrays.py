@@ -82,7 +82,7 @@ def _read_netcdf(opened: OpenFile, memory: Any = None) -> Arrays:
         groups += group.groups.values()
         for name, variable in group.variables.items():
             attrs, dims = variable.__dict__, variable.dimensions
-            if len(set(dims)) < max(len(dims), 2):
+            if len(set(dims)) < max(len(dims), 1) or dims == (name,):
                 continue
             # By NetCDF's conventions a byte has no default fill value, but netCDF4 masks one.
             variable.set_auto_mask(variable.dtype not in ("i1", "u1") or bool(_MASKING & {*attrs}))
@@ -119,7 +119,8 @@ def read_hdf5(opened: OpenFile) -> Arrays:
     if is_matlab:
         reverse = (lazy(a.shape[::-1], partial(_reversed, a), name=n) for n, a in arrays.items())
         return map(_with_matlab_axes, reverse)
-    return [lazy(a.shape, partial(_decoded, a), name=name) for name, a in arrays.items()]
+    dims = {n: [d.label or f"dim_{i}" for i, d in enumerate(a.dims)] for n, a in arrays.items()}
+    return [lazy(a.shape, partial(_decoded, a), name=n, dims=dims[n]) for n, a in arrays.items()]
 
 
 def _reversed(array: Any, key: Key) -> np.ndarray:

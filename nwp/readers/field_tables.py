@@ -13,7 +13,7 @@ from nwp.curves.field_grid import MIN_SIDE, axis_of
 from nwp.errors import InputError
 from nwp.readers.columns import plain_name
 from nwp.readers.lazy import Arrays, OpenFile, axis
-from nwp.readers.numbers import MISSING, value_of
+from nwp.readers.numbers import MISSING, is_value, value_of
 from nwp.readers.rasters import read_raster
 from nwp.readers.source import as_utf8
 from nwp.readers.table import Table, TableOptions, split_names
@@ -25,10 +25,11 @@ FACTS = {
     "columns": "n?col(?:umn)?s|nx",
     "dx": "dx|cell ?size|pixel[ _]?size|spacing",
     "dy": "dy|cell ?size|pixel[ _]?size|spacing",
-    "width": "width",
-    "height": "height",
+    "width": r"^\W*width",
+    "height": r"^\W*height",
 }
-_QUANTITY = r"\b[ :=,;\t]+(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([kcmµμunp]?m\b|Å)?"
+_QUANTITY = r"(?: is| are)?[ :=,;\t]+(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([kcmµμunp]?m\b|Å)?"
+_SHAPE = r"(?m)^[ \t#]*(\d+)[ \t,;x×]+(\d+)[ \t,;]*$"
 Facts = dict[str, tuple[Any, str]]  # a number and its unit
 
 
@@ -38,28 +39,50 @@ def read_text(opened: OpenFile, options: TableOptions) -> Arrays:
         return _read_grid(text, opened)
     table = Table(text, options, opened.notes, needed=2)
     above = "\n".join(table.above.values())
-    found = {k: re.search(rf"(?i)\b(?:{keys}){_QUANTITY}", above) for k, keys in FACTS.items()}
+    found = {
+        k: re.search(rf"(?im)(?<!\w)(?:{keys}){_QUANTITY}", above) for k, keys in FACTS.items()
+    }
     stated = {fact: (value_of(m[1]), m[2] or "") for fact, m in found.items() if m}
-    # pandas, spreadsheets and gnuplot may write each column's number or place above it.
-    first, second = ([value_of(c) for c in row[1:] if c] for row in (table.sample * 2)[:2])
-    if labels := first if _are_even(first) and not _are_even(second) else []:
-        table.skip_labels()
+    if re.search(r"(?i)\b(DATAPACKING|F) *= *BLOCK", above):
+        raise InputError("it has Tecplot's blocks. Save it with DATAPACKING=POINT.")
+    labels, has_corner = _take_labels(table)
     heads = {i: set(table.column(i)) - set(MISSING) for i in range(min(table.width, 20))}
     words = [i for i, values in heads.items() if {*map(type, values)} == {str}]
     table.notes += [f"Column {i + 1} holds words, and is skipped." for i in words]
     numbers = {i: "the value" for i in range(table.width) if i not in words}
+    for number in [n for n, line in table.above.items() if re.fullmatch(_SHAPE, line)]:
+        table.above[number] = f"# {table.above[number]}"  # It is obeyed below, and is no row.
     rows = pd.concat(table.read(numbers, words))[[*numbers]]
     rows = pd.DataFrame(rows.to_numpy(float), rows.index, rows.columns, copy=False)  # one block
     rows = rows.mask(rows == stated["hole"][0]) if "hole" in stated else rows
-    if pixels := _read_pixels(table, rows.dropna(axis=1, how="all")):
+    is_narrow = table.width < MIN_SIDE and "rows" not in stated
+    if pixels := _read_pixels(table, rows.dropna(axis=1, how="all"), is_narrow):
         return pixels
-    stack = _with_stated_grid(_read_matrices(table, rows, labels), stated, above)
+    stack = _read_matrices(table, rows, labels, has_corner and 0 in rows)
+    stack = _with_stated_grid(stack, stated, above)
     return [stack.assign_attrs(_units(r"(?i)value units?: *(\S+)", above))]
+
+
+def _take_labels(table: Table) -> tuple[list[float], bool]:
+    """Return any places of the columns above them, and whether the rows have labels as well.
+
+    pandas, spreadsheets and gnuplot write such labels, with no value in their corner.
+    """
+    first, second = ([value_of(c) for c in row[1:] if c] for row in (table.sample * 2)[:2])
+    corner, left = table.sample[0][0], table.column(0)[1:]
+    has_corner = (not is_value(corner) or value_of(corner) == len(first)) and len(left) > 3
+    for values in (first, left):
+        has_corner &= {*map(type, values)} <= {int, float} and len({*np.sign(np.diff(values))}) == 1
+    if has_corner or (_are_even(first) and not _are_even(second)):
+        table.skip_labels()
+        return first, has_corner
+    names = split_names(table.above.get(table.first_line - 1, ""), table.separator)
+    return [], len(names) == table.width and not names[0] and all(names[1:])
 
 
 def _are_even(values: Any) -> bool:
     steps = np.diff(values) if len(values) >= MIN_SIDE - 1 and str not in map(type, values) else [0]
-    return bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.05, atol=0))
+    return bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0))
 
 
 def _units(pattern: str, text: str) -> dict[str, str]:
@@ -81,14 +104,16 @@ def _read_grid(text: bytes, opened: OpenFile) -> Arrays:
     return [grid * float(m[1]) if (m := re.search(rb"multiplier:\s*(\S+)", head)) else grid]
 
 
-def _read_pixels(table: Table, rows: pd.DataFrame) -> list[xr.DataArray]:
+def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.DataArray]:
     """Return a stack for each quantity if the rows are pixels, and otherwise an empty list."""
     names = {i: str(i + 1) for i in rows}
     for line in table.above.values():
         header = split_names(line.lstrip("#% "), table.separator)
+        if tecplot := re.search(r'(?i)variables *=((?:[ ,]*"[^"]*")+)', line):
+            header = re.findall(r'"([^"]*)"', tecplot[1])
         if max(rows.columns, default=0) < len(header) <= table.width < 100:
             names = {i: header[i] for i in rows}
-    axes = {axis_of(plain_name(names[i]), {}): i for i in reversed(names)}
+    axes = {axis_of(plain_name(names[i].split(" ")[0]), {}): i for i in reversed(names)}
     is_named = {"x", "y"} <= axes.keys()
     if rows.shape[1] > 2:
         x, y = (axes["x"], axes["y"]) if is_named else rows.columns[:2]
@@ -102,40 +127,52 @@ def _read_pixels(table: Table, rows: pd.DataFrame) -> list[xr.DataArray]:
         if is_regular and fits and index.is_unique and min(index.levshape[1:]) >= MIN_SIDE:
             for line in rows.index[rows[[x, y]].isna().any(axis=1)][:1]:
                 raise InputError(f"line {line}: x or y is missing.")
-            order = -1 if (np.diff(rows[y].unique()) < 0).all() else 1
+            # DaVis and OpenPIV write 0 where they have no vector, and say so in another column.
+            flags = {plain_name(name): rows[i] for i, name in names.items()}
+            is_masked = flags["mask"] != 0 if {"mask", "flags"} <= flags.keys() else False
+            if np.any(is_hole := is_masked | (flags.get("isvalid", 1) == 0)):
+                table.notes.append("The pixels that it marks as masked or not valid are holes.")
+                rows = rows.mask(is_hole, axis=0)
+            order = -1 if (np.diff(index.unique("y")) < 0).all() else 1
             ds = rows.set_axis(index).to_xarray().isel(y=slice(None, None, order))
             units = {i: _units(r"[(\[](.+)[)\]]$", name) for i, name in names.items()}
             ds["x"].attrs, ds["y"].attrs = units[x], units[y]
             used = [i for i in rows if i not in (x, y, time) and names[i]]
             return [ds[i].rename(names[i]).assign_attrs(units[i]) for i in used]
-    if is_named or table.width < MIN_SIDE:
+    if is_named or is_narrow:
         raise InputError(
             f"it is neither a matrix of {MIN_SIDE} columns or more, nor a table of x, y and values "
-            "that has each pixel of such a grid once. Several fields need a column t."
+            "that has each pixel of such a grid once. Several fields need a header with a column t."
         )
     return []
 
 
-def _read_matrices(table: Table, rows: pd.DataFrame, x: list[float]) -> xr.DataArray:
+def _read_matrices(table: Table, rows: pd.DataFrame, x: list[float], has_y: bool) -> xr.DataArray:
     """Return the matrix, or the matrices of equal size that blank lines separate."""
     inner = rows.loc[:, rows.any().idxmax() : rows.any()[::-1].idxmax()]
     is_empty = [not set(table.column(i)) - {""} for i in rows.columns.difference(inner.columns)]
     has_holes = inner.isna().any(axis=None)
     if all(is_empty) and (len(is_empty) == 1 or not has_holes):  # Spreadsheets leave empty columns.
         rows = inner
-    sizes = np.diff([0, *np.flatnonzero(np.diff(rows.index) > 1) + 1, len(rows)])
-    count = len(sizes) if sizes.min() == sizes.max() >= MIN_SIDE else 1
     bare = rf'(("")?[{table.separator}]){{{rows.shape[1] - 1},}}("")?'
     empty = [n for n, s in table.skipped.items() if re.fullmatch(bare, s) and n < rows.index[-1]]
-    if empty and count == 1 and table.separator != " ":
+    if empty and table.separator != " ":
         if not has_holes:
             raise InputError(
                 f"it can be read in two ways: the empty cells of line {empty[0]} may be holes, or "
-                "no row at all. Write NaN in one of them, or delete the line."
+                "no row at all. Write NaN in one of them, or delete its separators."
             )
         rows = rows.reindex(rows.index.union(empty))
+    sizes = np.diff([0, *np.flatnonzero(np.diff(rows.index) > 1) + 1, len(rows)])
+    count = len(sizes) if sizes.min() == sizes.max() >= MIN_SIDE else 1
+    channels = re.findall("Channel:.*", "\n".join((table.above | table.skipped).values()))
+    if len({*channels}) > 1 or (count == 1 and len(sizes) > 2 and sizes[0] == sizes[1] >= MIN_SIDE):
+        raise InputError("its matrices differ in size or in their channel. Save each by itself.")
+    if count < len(sizes):
+        table.notes.append("Blank lines and comments are passed over: all rows are of one field.")
     values, coords = rows.to_numpy().reshape(count, -1, rows.shape[1]), {}
-    if _are_even(y := values[0, :, 0]) and not _are_even(values[0, :, 1:2].ravel()):
+    y = values[0, :, 0]
+    if has_y or (_are_even(y) and not _are_even(values[0, :, 1:2].ravel())):
         table.notes.append("The first column is taken for the labels of the rows.")
         values, coords = values[:, :, 1:], {"y": y, "x": x} if len(x) == rows.shape[1] - 1 else {}
     return xr.DataArray(values, coords, ("field", "y", "x"))
@@ -144,7 +181,7 @@ def _read_matrices(table: Table, rows: pd.DataFrame, x: list[float]) -> xr.DataA
 def _with_stated_grid(stack: xr.DataArray, stated: Facts, above: str) -> xr.DataArray:
     """Obey a shape or a spacing that the lines above a matrix state."""
     shape = [stated[fact][0] for fact in ("rows", "columns") if fact in stated]
-    if bare := re.search(r"(?m)^[ \t#]*(\d+)[ \t,;x×]+(\d+)[ \t,;]*$", above):
+    if bare := re.search(_SHAPE, above):
         shape = shape or sorted(map(int, bare.groups()), key=lambda n: n == stack.shape[2])
     if len(shape) == 2 and tuple(shape) != stack.shape[1:]:
         is_clear = not bare or shape[1] in (shape[0], stack.shape[2])

@@ -39,7 +39,11 @@ MAX_LOADED_PIXELS = 2**23  # `read_fields` loads so many at once, and closes the
 
 
 def read_fields(
-    path: str | os.PathLike[str], variable: str | None = None, *, decimal: str | None = None
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    decimal: str | None = None,
+    first_row: int | None = None,
 ) -> xr.DataArray:
     """Read a file of fields, as the command `nwp fields` does.
 
@@ -49,8 +53,8 @@ def read_fields(
         A file in any format that `docs/files.md` lists for fields.
     variable
         The array, channel or column to read, if the file has several. A * stands for any text.
-    decimal
-        "point" or "comma", if a text leaves its decimal mark in doubt.
+    decimal, first_row
+        "point" or "comma", and the line of the first row, if a text leaves them in doubt.
 
     Returns
     -------
@@ -63,14 +67,16 @@ def read_fields(
     --------
     >>> import numpy as np, pathlib, tempfile
     >>> path = pathlib.Path(tempfile.mkdtemp(), "heights.txt")
-    >>> np.savetxt(path, np.eye(20, 30), header="Width: 3 mm, Height: 4 mm")
+    >>> np.savetxt(path, np.eye(20, 30), header="dx = 0.1 mm, dy = 0.2 mm")
     >>> fields = nwp.read_fields(path)
     >>> fields.shape, fields.y.units, round(float(fields.y[1] - fields.y[0]), 6)
     ((1, 20, 30), 'mm', 0.2)
     """
     path, notes = Path(path), list[str]()
     with ExitStack() as closing:
-        arrays = _open_arrays(path, variable, TableOptions(decimal=decimal), closing, notes)
+        arrays = _open_arrays(
+            path, variable, TableOptions(None, decimal, first_row), closing, notes
+        )
         with prefix_errors(path):
             fields = [*field_grid.split_fields(arrays)]
             first, y, x = field_grid.upright(fields[0])
@@ -158,7 +164,9 @@ def _binary_arrays(opened: OpenFile) -> list[xr.DataArray] | None:
     if start.startswith(b"\xff\xd8\xff"):
         raise InputError("it is a JPEG image, whose compression bends lines. Use PNG or TIFF.")
     if re.search(rb"[^\t-\r -~]", start[:256]) and not start.startswith((b"\xef\xbb\xbf", b"#")):
-        with suppress(InputError), source.reading_as("a raster"):  # GDAL knows further formats.
+        from rasterio.errors import RasterioIOError
+
+        with source.reading_as("a raster"), suppress(RasterioIOError):  # GDAL knows more formats.
             return [*rasters.read_raster(opened)]
     opened.file.seek(0)
     return None
@@ -177,7 +185,7 @@ def _choose(arrays: Any, variable: str | None, notes: list[str]) -> list[xr.Data
     if variable is not None:
         wanted = str(variable).lstrip("/")
         # A band is called "2:slope", an array "run/h", and a column "u [m/s]".
-        aliases = {n: [*n.split(":", 1), n.rpartition("/")[2], plain_name(n)] for n in fields}
+        aliases = {n: [*n.split(":"), n.rpartition("/")[2], plain_name(n)] for n in fields}
         chosen = [wanted] * (wanted in names) or [n for n in fields if fnmatchcase(n, wanted)]
         chosen = chosen or [n for n in fields if {wanted, plain_name(wanted)} & {*aliases[n]}]
     # `numpy.savez` numbers the arrays that have no name, and MATLAB the parts of a cell.
@@ -191,4 +199,22 @@ def _choose(arrays: Any, variable: str | None, notes: list[str]) -> list[xr.Data
         raise InputError(f"it holds {lacking}. Its arrays are: {shapes}.")
     if len(names) > 1:
         notes.append(f"Of {join_names(names)}, these are used: {join_names(chosen)}.")
-    return [array for array in arrays if array.name in chosen]
+    by_name = {str(array.name).lower(): array for array in arrays}
+    return [_with_places(array, by_name) for array in arrays if array.name in chosen]
+
+
+def _with_places(array: xr.DataArray, by_name: dict[str, xr.DataArray]) -> xr.DataArray:
+    """Take the coordinates from arrays x and y beside a field: vectors, or as from meshgrid."""
+    folder, places = str(array.name).rpartition("/")[0], dict[Any, Any]()
+    dims = field_grid.grid_dims(array) or [d for d in array.dims if array.sizes[d] > 1][-2:]
+    for axis, usual in zip("yx", dims, strict=False):
+        other = by_name.get(f"{folder}/{axis}".lstrip("/").lower())
+        if other is None or other is array or other.ndim > 2 or set(dims) & set(array.coords):
+            return array
+        values = other.values.squeeze()
+        if values.ndim == 2:  # A grid varies along one of its axes only.
+            along = int((values[0] == values[-1]).all())
+            usual, values = dims[along], values[0] if along else values[:, 0]
+        fitting = [d for d in (usual, *dims) if values.shape == (array.sizes[d],)]
+        places |= {d: (d, values, other.attrs | {"axis": axis}) for d in fitting[:1]}
+    return array.assign_coords(places) if len(places) == 2 else array

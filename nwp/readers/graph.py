@@ -32,7 +32,9 @@ class ListedEdges:
     def __post_init__(self) -> None:
         self.rows = self.rows.set_axis(["source", "target", "weight"], axis=1)
         for row, column in np.argwhere(self.rows.isna())[:1]:
-            raise InputError(f"{self.locate(row)}: {self.rows.columns[column]} is missing or NaN.")
+            raise InputError(
+                f"{self.locate(row)}: {self.rows.columns[column]} is missing, NaN or an error."
+            )
 
     @classmethod
     def of_matrix(cls, matrix: np.ndarray, first: int, kind: str) -> Self:

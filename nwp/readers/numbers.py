@@ -8,10 +8,12 @@ from typing import Any
 from nwp.errors import InputError
 
 MISSING = ["", "--", "-nan", "nan", "NaN", "NAN", "NA", "na", "N/A", "n/a", "#N/A"]
-MISSING += ["null", "Null", "NULL", "none", "None"]
+MISSING += ["null", "Null", "NULL", "none", "None", "#NV"]
 OTHER_MARK = {".": ",", ",": "."}
 # In 1,234 or 1.234, the mark may be a decimal mark, or may stand between thousands.
 AMBIGUOUS = re.compile(r"[-−+]?[1-9]\d{0,2}[.,]\d{3}")
+IS_AMBIGUOUS = "is ambiguous: the mark may stand between thousands. Name the decimal mark, "
+IS_AMBIGUOUS += "with --decimal point or --decimal comma."
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([ '’\u00a0\u202f.,])\d{3}(\1\d{3})*(?!\d)")
 _TO_PYTHON = str.maketrans("−–‐‑d_", "----e?")  # Python would read 1_0 as 10.
 
@@ -39,10 +41,9 @@ def real(cell: str, decimal: str = ".", is_stated: bool = False) -> float:
     """Return a cell's real number. If the user has stated the decimal mark, 1,234 is clear."""
     value = parse(cell, decimal)
     if OTHER_MARK[decimal] in cell and AMBIGUOUS.fullmatch(cell) and not is_stated:
-        remedy = "Name the decimal mark, with --decimal point or --decimal comma."
-        raise InputError(f"{cell!r} is ambiguous: the mark may stand between thousands. {remedy}")
+        raise InputError(f"{cell!r} {IS_AMBIGUOUS}")
     if value is None and parse(cell, OTHER_MARK[decimal]) is not None:
-        raise InputError(f"{cell[:40]!r} has another decimal mark than the other numbers.")
+        raise InputError(f"{cell[:40]!r} has another decimal mark than the file's {decimal!r}.")
     if value is None or value.imag:
         raise InputError(f"{cell[:40]!r} is not a number.")
     return value.real

@@ -76,6 +76,8 @@ def _roles_by_content(named: Positions, heads: Heads) -> Positions:
     doubtful = [found.pop("step")] if "step" in found and "curve" not in found else []
     first = min(i for role, i in found.items() if role in ("x", "y", "z"))
     before = [i for i in leading if i < first and i not in found.values() and "curve" not in found]
+    # A column in which each row has a word of its own only names the points.
+    before = [i for i in before if len({v for v in heads[i] if type(v) is str}) < len(heads[i])]
     others = sorted({*before, *doubtful} & heads.keys())
     kinds = [_kind(heads[i]) for i in others]
     if not named and kinds == ["curve?"] * 2:  # The sizes change less often than the curves.

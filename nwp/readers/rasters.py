@@ -1,6 +1,5 @@
 """List the bands of GDAL's rasters and the channels of microscopes' stacks, without loading."""
 
-import logging
 import math
 import re
 import warnings
@@ -11,11 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nwp.errors import InputError
 from nwp.readers.lazy import Arrays, OpenFile, axis, paged
 
 # GDAL's other drivers may follow a file's references to URLs, or read only a part of a file.
 DRIVERS = "GTiff PNG PNM BMP AAIGrid GRASSASCIIGrid GSAG GSBG GS7BG ENVI EHdr HFA SAGA RST "
-DRIVERS += "PCRaster RRASTER SRTMHGT DTED USGSDEM BT GPKG GRIB JP2OpenJPEG"
+DRIVERS += "PCRaster SRTMHGT DTED BT GRIB JP2OpenJPEG"
+RAW_DRIVERS = ("ENVI", "EHdr", "PNM", "SAGA", "RST", "BT")  # They read a lost end as zeros.
 GDAL_TAGS = (33550, 33922, 34264, 42112, 42113)  # These TIFF tags give a place, a scale or holes.
 LUMA = (0.299, 0.587, 0.114)  # These weights of red, green and blue give the brightness.
 
@@ -29,10 +30,15 @@ def read_raster(opened: OpenFile) -> Arrays:
     in_doubles = rasterio.Env(AAIGRID_DATATYPE="Float64", GRASSASCIIGRID_DATATYPE="Float64")
     with in_doubles, warnings.catch_warnings(record=True, action="always") as remarks:
         first = enter(rasterio.DatasetReader(name, driver=DRIVERS.split()))
+    size = first.count * first.width * first.height * np.dtype(first.dtypes[0]).itemsize
+    if first.driver in RAW_DRIVERS and opened.file.seek(0, 2) < size:
+        raise InputError(f"it is cut short: its header promises {size:,} bytes. Copy it again.")
     coords = {}
     # Without a place on the Earth, rasterio warns, and the transform holds anything.
     if rasterio.errors.NotGeoreferencedWarning not in (remark.category for remark in remarks):
         (dx, dy), place = first.res, first.transform
+        if abs(place.a * place.b + place.d * place.e) > 0.01 * dx * dy:
+            raise InputError("its axes are not at right angles. Resample it, as gdalwarp does.")
         units = first.crs.units_factor[0] if first.crs else ""
         coords["x"] = axis("x", place.c, math.copysign(dx, place.a), first.width, units)
         coords["y"] = axis("y", place.f, math.copysign(dy, place.e), first.height, units)
@@ -85,23 +91,20 @@ def read_animation(opened: OpenFile) -> Arrays:
     return [paged((image.n_frames, image.height, image.width), read)]
 
 
-def _raise_on_damage(record: logging.LogRecord) -> bool:
-    """Let tifffile raise an error where it would only log that pages are lost."""
-    if record.levelno >= logging.ERROR or re.search("missing|corrupted file", record.getMessage()):
-        raise ValueError(record.getMessage())
-    return False
-
-
 def read_tiff(opened: OpenFile) -> Arrays:
     """Yield a stack for each channel. Times, depths and pages all count the fields."""
     import tifffile
 
-    tifffile.logger().addFilter(_raise_on_damage)
-    try:
-        tiff = opened.closing.enter_context(tifffile.TiffFile(opened.path or opened.file))
-        pages, all_series = len(tiff.pages), [s for s in tiff.series if not s.keyframe.is_reduced]
-    finally:
-        tifffile.logger().removeFilter(_raise_on_damage)
+    tiff: Any = opened.closing.enter_context(tifffile.TiffFile(opened.path or opened.file))
+    pages, all_series = len(tiff.pages), [s for s in tiff.series if not s.keyframe.is_reduced]
+    # tifffile reads as many pages as it finds. The last must not point to another.
+    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    goes_on = any(tiff.filehandle.read(tiff.tiff.offsetsize)) and not tiff.is_scanimage
+    promised = (tiff.imagej_metadata or {}).get("images", 1)
+    if goes_on or promised > sum(s.size // s.keyframe.size for s in all_series):
+        raise ValueError("some of its pages are lost")
+    if tiff.pages.first.compression.name == "JPEG":
+        opened.notes.append("It is compressed as JPEG, which bends level lines.")
     endings = (".tfw", ".tif.aux.xml", ".tif.msk")
     has_sidecar = opened.path and any(opened.path.with_suffix(e).exists() for e in endings)
     has_mask = any(series.keyframe.is_mask for series in all_series)
@@ -144,19 +147,34 @@ def _channels(series: Any, notes: list[str]) -> Arrays:
     names = re.findall(r'<Channel [^>]*?\bName="([^"]*)"', tiff.ome_metadata or "")
     parts = product(by_channel, range(1 if is_picture else samples - has_alpha))
     for i, (chosen, sample) in enumerate(parts):
-        stack = paged((chosen.size, *shape), partial(read, chosen.ravel(), sample))
-        yield stack.rename(":".join([str(i + 1), *names[i : i + 1]])).assign_coords(_grid(page))
+        # Pages or series with unlike titles, such as Height and Phase, are unlike quantities.
+        titles = np.array([_title(series, n) for n in chosen.ravel()])
+        for title in dict.fromkeys(titles):
+            kept = chosen.ravel()[titles == title]
+            stack = paged((len(kept), *shape), partial(read, kept, sample), coords=_grid(page))
+            yield stack.rename(":".join(filter(None, [str(i + 1), *names[i : i + 1], title])))
+
+
+def _title(series: Any, number: int) -> str:
+    """Return the title of a page or of its series, without its digits."""
+    labels = np.ravel((series.parent.imagej_metadata or {}).get("Labels", []))
+    tags = {} if series.is_truncated else getattr(series[int(number)], "tags", {})
+    title = tags["PageName"].value if "PageName" in tags else series.name
+    title = labels[number] if len(labels) > number else title
+    return re.sub(r"(?s)\n.*|[\W\d]", "", title or "")
 
 
 def _grid(page: Any) -> dict[str, xr.Variable]:
     """Return x and y from OME's pixel size, or from the resolution unless that is a printer's."""
     ome = dict(re.findall(r'PhysicalSize(\w+)="([^"]+)"', page.parent.ome_metadata or ""))
     unit = {3: "cm", 4: "mm", 5: "µm"}.get(page.resolutionunit, "")
-    unit = (page.parent.imagej_metadata or {}).get("unit", unit).replace("\\u00B5", "µ")
+    imagej = page.parent.imagej_metadata or {}
+    units = [str(imagej.get(key, imagej.get("unit", unit))) for key in ("unit", "yunit")]
+    units = [unit.replace("\\u00B5", "µ") for unit in units]
     if "X" in ome and "Y" in ome:
         steps = [(float(ome[name]), ome.get(f"{name}Unit", "µm")) for name in "XY"]
-    elif min(page.resolution) > 0 and (unit or len(set(page.resolution)) > 1):
-        steps = [(1 / resolution, unit) for resolution in page.resolution]
+    elif min(page.resolution) > 0 and (units[0] or len(set(page.resolution)) > 1):
+        steps = [(1 / dots, unit) for dots, unit in zip(page.resolution, units, strict=True)]
     else:
         return {}
     sides = zip("xy", steps, (page.imagewidth, page.imagelength), strict=True)

@@ -5,7 +5,7 @@ import json
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from zipfile import ZipFile, ZipInfo
 
@@ -23,9 +23,9 @@ NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"  # Files of these formats start with thes
 
 @contextmanager
 def reading_as(kind: str) -> Iterator[None]:
-    """Turn a library's errors, which on a damaged file are of every type, into an `InputError`."""
+    """Silence a library, and turn its errors, which may be of any type, into an `InputError`."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
             yield
     except InputError:
         raise
@@ -59,9 +59,10 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 
 def as_utf8(data: bytes, notes: list[str]) -> bytes:
     """Convert text to UTF-8 whose lines end in a newline. A string could take twice the memory."""
-    decoded = UnicodeDammit(data, user_encodings=[json.detect_encoding(data), "cp1252"])
+    with reading_as("text"):
+        decoded = UnicodeDammit(data, user_encodings=[json.detect_encoding(data), "cp1252"])
     text = decoded.unicode_markup or ""
-    if "\0" in text or data.startswith(ZIP):
+    if "\0" in text or data.startswith(ZIP) or (text and decoded.contains_replacement_characters):
         raise InputError(
             "it is neither text nor in a format that this command reads, or it is damaged. Save a "
             "workbook as CSV, and unpack an archive."

@@ -20,13 +20,16 @@ import pandas as pd
 
 from nwp.checks import choice
 from nwp.errors import InputError
-from nwp.readers.numbers import MISSING, is_value, mark_of, real, value_of
+from nwp.readers.numbers import IS_AMBIGUOUS, MISSING, is_value, mark_of, real, value_of
 
 SEPARATORS = "\t;,| "  # A space stands for any run of spaces and tabs.
 MARKS = {"point": ".", "comma": ","}
 PART_BYTES = 2**21
 SAMPLE_LINES = 200  # The layout is judged from so many lines, or from a dozen long ones.
-COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|//)"  # but not a spreadsheet's error, as #DIV/0!
+ERRORS = ["#N/A", "#NV", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"]  # of spreadsheets
+COMMENT = r"[ \t]*(?:#(?!N/A|NV[,;\t]|[A-Z/0]{3,5}[!?])|%|//)"  # These errors start no comment.
+_ONLY_NUMBERS = r"[\s,;|]*([-+]?[\d.]++([eE][-+]?\d+)?[\s,;|]*+){%d,}"  # with any separators
+_CLEAR_POINT = r"(?<![\d.])(0?|\d{4,})\.\d|\.(?!\d{3}(?![\deE]))\d|\d[eE]-"
 _BLANK = '[ \t,;|"\u00a0\f\x1a]*+'
 _INSIDE = r"""'[^'\n]*'|"[^"\n]*"|[^()\[\]{}\n]"""
 # This matches a tuple, a list or a dictionary as Python prints it, up to three levels deep.
@@ -46,7 +49,7 @@ NO_OPTIONS = TableOptions()
 
 
 def first_row_error(line: int, other: str) -> InputError:
-    remedy = f"For a row give --first-row {line}, and otherwise --first-row {line + 1}."
+    remedy = f"For a row give --first-row {line}. If not, give --first-row {line + 1}."
     return InputError(f"it can be read in two ways: line {line} may be a row, or {other}. {remedy}")
 
 
@@ -142,7 +145,8 @@ class Table:
                         break
         if not (last := sample[len(sample) // 2 :][-10:]):  # These lines are surely rows.
             raise InputError("it holds no rows.")
-        self.separator = _separator([self.lines[number] for number in last], needed)
+        upper = [n for n in sample[:3] if re.fullmatch(_ONLY_NUMBERS % 3, self.lines[n])]
+        self.separator = _separator([self.lines[number] for number in {*upper, *last}], needed)
         rows = {number: split(self.lines[number], self.separator) for number in sample}
         self.width = Counter(len(rows[number]) for number in last).most_common(1)[0][0]
         self.first_line = sample[0] if options.first_row else _first_row(rows, self.width)
@@ -165,6 +169,8 @@ class Table:
         columns at the positions `text` stay as typed. Joined files may repeat their header.
         """
         for number, line in [*self.above.items()][-SAMPLE_LINES:]:
+            if not self.options.first_row and re.fullmatch(_ONLY_NUMBERS % 2, line):
+                raise first_row_error(number, "a title: it has numbers, but is unlike the rows")
             self.notes.append(f"Line {number} stands above the rows: {line.strip()[:80]!r}.")
         header = f"|{re.escape(self.header_line)}" if self.header_line else ""
         not_a_row = re.compile(rf"\n(?![-\d])({_BLANK}|{COMMENT}.*{header})(?=\n)")
@@ -188,7 +194,7 @@ class Table:
     ) -> pd.DataFrame:
         width, used = len(self.header) or self.width, max([*names, *text])
         columns = range(max(width, self.width, *map(len, self.sample)))
-        missing = {i: [""] if i in text else MISSING for i in columns} if text else MISSING
+        missing = {i: ["", *ERRORS] if i in text else MISSING for i in columns} if text else MISSING
         if not text and "D" in part:  # pandas does not know Fortran's exponent.
             part = part.replace("D+", "e+").replace("D-", "e-")
         try:
@@ -222,6 +228,10 @@ class Table:
         values = frame[[*names]].to_numpy(float)
         for row, column in np.argwhere(np.isinf(values))[:1]:
             raise InputError(f"line {lines[row]}: {[*names.values()][column]} is not finite.")
+        # Where semicolons are usual, so is a point between thousands.
+        if self.separator == ";" and not self.decimal and not re.search(_CLEAR_POINT, part):
+            for row, column in np.argwhere(values > np.floor(values))[:1]:
+                raise InputError(f"line {lines[row]}: {values[row, column]:.3f} {IS_AMBIGUOUS}")
         self.decimal = self.decimal or "." * bool((values > np.floor(values)).any())
         return frame
 
@@ -234,7 +244,8 @@ class Table:
             if len(cells := split(line, self.separator)) < least or any(cells[width:]):
                 hint = " A decimal comma needs quotes, or another separator."
                 hint *= self.separator == "," and len(cells) > width
-                raise InputError(f"line {number} has {len(cells):,} cells, not {width:,}.{hint}")
+                hint = hint or " If it is no row, start it with #."
+                raise InputError(f"line {number} has {len(cells):,} cell(s), not {width:,}.{hint}")
 
     def as_numbers(self, cells: pd.DataFrame, names: Mapping[int, str]) -> np.ndarray:
         """Parse cells that pandas left as text, and name the line of the first bad one."""
@@ -244,8 +255,8 @@ class Table:
                 values[row, column] = real(str(cell).strip(), self.decimal or ".", is_stated)
             except InputError as error:
                 line = int(cells.index[row])
-                hint = f" If the line is a title, give --first-row {line + 1}."
-                hint *= line == self.first_line and not self.header and not is_value(str(cell))
+                hint = f" If it is no row, give --first-row {line + 1}, or start it with #."
+                hint *= line < self.first_line + 2 and not (self.header or is_value(str(cell)))
                 name = names[cells.columns[column]]
                 raise InputError(f"line {line}: {name} {error}{hint}") from None
         return values

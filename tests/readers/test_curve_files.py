@@ -187,6 +187,7 @@ def test_numbers_that_start_anew_need_new_curves(folder):
         (led(0, A) + led(1, B) + "0 1 3\n0 1 4\n", "line 9.*not together"),
         ("curve x y\n0 0 0\n0 nan nan\n0 0 1\n", "line 3: x or y is missing"),
         ("x,y\n#N/A,0\n0,1\n0,2\n", "line 2: x or y is missing"),
+        ("x,y\n?,?\n0.5,1\n0.6,2\n", "line 2 may be a row"),
         ("0 0\nnan 0\n", "line 2: x or y is missing"),
         ("0,0,0\n0,0,1\n,0,0\n,1,1\n", "line 3: curve is missing"),
     ],
@@ -200,7 +201,7 @@ def test_the_option_names_columns_and_arrays(folder):
     assert read("0 0 5\n1 0 5\n0 1 5\n", "x=1,y=2,curve=3") == [[0, 1, 1j]]
     assert read("p,q\n0,0\n2,1\n", "y=p,x=q") == [[0, 1 + 2j]]
     np.savez("c.npz", a=xy(np.array(BOTH)), b=np.eye(2))
-    with pytest.raises(NwpError, match="a, b.*--columns z=NAME"):
+    with pytest.raises(NwpError, match=r"a, b.*--columns z=NAME"):
         curves_in("c.npz")
     assert curves_in("c.npz", option="z=a") == BOTH
 
@@ -243,6 +244,7 @@ SQUARE = np.array([0, 2.5, 2.5 + 2j, 2j])
         lambda f: f.write(b"name;X;Y\nA;0;0\nB;2,5;0\nC;2,5;2\nD;0;2\n"),
         lambda f: f.write(pd.DataFrame(xy(SQUARE)).to_csv().encode()),
         lambda f: f.write(pd.DataFrame(xy(SQUARE)).to_csv(index=False).encode()),
+        lambda f: f.write(b"A 0 0\nB 2.5 0\nC 2.5 2\nD 0 2\n"),
         lambda f: np.save(f, xy(SQUARE)),
         lambda f: np.save(f, xy(SQUARE).T),
         lambda f: np.savez(f, x=SQUARE.real, y=SQUARE.imag),

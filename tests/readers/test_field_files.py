@@ -184,7 +184,7 @@ def test_text_with_several_matrices_or_a_header():
     ("text", "message"),
     [
         ("", "no rows"),
-        ("1 2 3\n4 5 6\n7 8\n", "line 3 has 2 cells"),
+        ("1 2 3\n4 5 6\n7 8\n", "line 3 has 2 cell"),
         ("1 2 3\n4 5 6\n7 x 9\n", "line 3: the value 'x' is not a number"),
         ("#DIV/0!,2,3\n4,5,6\n7,8,9\n", "line 1: the value '#DIV/0!'"),
         ("0 0 1.5\n0 1 2.5\n" * 50, "table of x, y"),

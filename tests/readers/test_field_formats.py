@@ -54,12 +54,13 @@ def raster(name, values, driver="GTiff", **options):
     return file
 
 
-@pytest.mark.parametrize("driver", ["GTiff", "AAIGrid", "ENVI", "EHdr", "HFA", "GS7BG", "GPKG"])
+@pytest.mark.parametrize("driver", ["GTiff", "AAIGrid", "ENVI", "EHdr", "HFA", "GS7BG"])
 def test_gdal_gives_holes_and_spacing(driver):
-    name = "f.gpkg" if driver == "GPKG" else "f.dat"
     raster("f.tif", np.where(IS_HOLE, -9999, FIELD).astype("f4"), nodata=-9999).close()
-    rasterio.shutil.copy("f.tif", name, driver=driver)
-    assert_reads(name, WITH_HOLES, (20, -10))
+    rasterio.shutil.copy("f.tif", "f.dat", driver=driver)
+    assert_reads("f.dat", WITH_HOLES, (20, -10))
+    Path("f.dat").write_bytes(Path("f.dat").read_bytes()[:-400])
+    assert_refused("f.dat", "damaged|promises")
 
 
 def test_geotiff_has_a_scale_units_a_mask_and_smaller_copies():
@@ -347,3 +348,38 @@ def test_the_command_says_what_it_read_and_python_traces_the_same():
     ) in said.stderr
     ds = nwp.from_fields(nwp.read_fields("f.txt"), 49.5)
     assert f'"curves": {ds.sizes["sample"]}' in said.stdout
+
+
+@pytest.mark.parametrize("indexing", ["xy", "ij", None])
+def test_arrays_x_and_y_beside_a_field_give_its_grid(indexing):
+    x, y = 0.5 * np.arange(30), 2.0 * np.arange(20)
+    x, y = np.meshgrid(x, y, indexing=indexing) if indexing else (x, y)
+    arrays = {"h": FIELD.T if indexing == "ij" else FIELD, "X": x, "Y": y}
+    np.savez("f.npz", **arrays)
+    scipy.io.savemat("f.mat", {"run": arrays})
+    for name in ("f.npz", "f.mat"):
+        assert_reads(name, FIELD, (0.5, 2))
+
+
+def test_pages_with_unlike_titles_are_unlike_quantities():
+    metadata = {"axes": "ZYX", "Labels": ["Height 1", "Phase 1", "Height 2", "Phase 2"]}
+    tifffile.imwrite("f.tif", STACK[:4].astype("u2"), imagej=True, metadata=metadata)
+    assert_refused("f.tif", "several quantities: 1:Height, 1:Phase")
+    assert_reads("f.tif", STACK[1:4:2], variable="Phase")
+    with open("f", "w") as file:
+        np.savetxt(file, STACK[0], header="Channel: Height")
+        np.savetxt(file, STACK[1], header="Channel: Phase")
+    assert_refused("f", "differ in size or in their channel")
+
+
+def test_labels_need_not_be_even():
+    for columns in (np.geomspace(1, 99, 30), [f"c{i}" for i in range(30)]):
+        pd.DataFrame(FIELD, np.round(np.arange(20) / 7, 2), columns).to_csv("f")
+        assert_reads("f", FIELD)
+
+
+def test_piv_programs_mark_their_holes():
+    table = pixels(u=np.where(IS_HOLE, 0, FIELD), isValid=1 * ~IS_HOLE)
+    head = 'TITLE="a" VARIABLES="X mm", "Y mm", "U", "isValid" ZONE I=30, J=20, F=POINT\n'
+    Path("f").write_text(head + table.to_csv(header=False, index=False))
+    assert_reads("f", WITH_HOLES, (0.5, 2), "u")

@@ -167,9 +167,6 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n4 4 5\n" + ROWS
                 "% Columns: w, u, v",
                 "# 1:J 2:i 3:j",
                 "#<cost> <a> <b>",
-                "# the columns are weight, node i, node j",
-                "# each line has weight i j",
-                "# 1: weight\n# 2: from\n# 3: to",
             )
         ),
         *(
@@ -191,6 +188,9 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n4 4 5\n" + ROWS
         lines('{} {} {{"note": "a, }} b", "cost": {}}}'),
         "p sp 4 6\n" + lines("a {} {} {}") + "a 3 4 2\n",
         "p min 4 5\nn 1 3\n" + lines("a {} {} 0 9 {}"),
+        ROWS.replace(" ", "\t").replace("\t", " ", 2),
+        "4 5 # the counts\n" + ROWS,
+        ",0,1,2\n" + "".join(f"{n},{row}\n" for n, row in enumerate(lines("{},{},{}").split())),
         MARKET[1:],
         MARKET.replace(".", ","),
         MARKET.replace("real", "integer"),
@@ -257,6 +257,15 @@ def test_the_option_settles_what_is_in_doubt(folder, text, option):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("# the columns are weight, node i, node j\n3 1 2\n5 2 3\n", "two ways"),
+        ("# 1: weight\n# 2: from\n# 3: to\n3 1 2\n5 2 3\n", "two ways"),
+        ("# J i j couplings\n1 2 5\n2 3 7\n", "two ways"),
+        ("1 2-1.5\n" + ROWS[9:], "line 1 may be a row"),
+        ("1,2,-1.5\n" + ROWS[9:], "line 1 may be a row"),
+        ("40 12345 0.5\n" + ROWS, "line 1 may be a row"),
+        (ROWS + "#REF! 2 3\n", "line 6: source is missing, NaN or an error"),
+        (ROWS + "Total 5 1\n", "line 6, 'Total', looks like no edge"),
+        (",0,1,2,3\n0,0,1,2,0\n1,1,0,3,0\n2,2,3,0,4\n3,0,0,4,0\n", "matrix with labels"),
         ("# each line has weight i j\n3 1 2 9\n5 2 3 9\n", "another order.*--columns"),
         ("# weight p q\n3 1 2\n5 2 3\n", "no column for source and target"),
         ("# amount src dst\n3 1 2\n5 2 3\n", "no column for weight"),
@@ -281,7 +290,7 @@ def test_the_option_settles_what_is_in_doubt(folder, text, option):
         ("4 6\n" + ROWS, "counts 4 nodes and 6 edges, but the file has 4 and 5"),
         (ROWS + "2 1 -1.25\n", "line 6.*twice, first in line 1, with the weights -1.5 and -1.25"),
         (ROWS + "1 2 -1.5\n", "line 6.*twice"),
-        (lines("{} {} {} 7") + "5 -1 7\n", "line 6 has 3 cells"),
+        (lines("{} {} {} 7") + "5 -1 7\n", "line 6 has 3 cell"),
         (lines("{} {}"), "Without weights"),
         ("a,b\nb,c\n", "no rows with numbers"),
         ("# FromNodeId\tToNodeId\n" + lines("{}\t{}"), "no column for weight"),
@@ -409,6 +418,7 @@ SPINS = "1 2 0.5\n2 3 -1\n3 4 1\n4 1 1\n1 3 2\n2 4 0.25\n"
 @pytest.mark.parametrize("option", [None, "source=1,target=2,weight=3"])
 def test_counts_with_an_energy_are_no_edge(folder, option):
     assert read("4 6 -7.5\n" + SPINS, option) == read(SPINS)
+    assert read("spins couplings energy\n4 6 -7.5\n" + SPINS, option) == read(SPINS)
     with pytest.raises(NwpError, match="cut short"):
         read("4 7 -7.5\n" + SPINS, option)
 
@@ -441,3 +451,11 @@ def test_the_advice_on_a_decimal_mark_gives_each_reading(folder, mark, energy):
     with pytest.raises(NwpError, match=f"line 1: .*--decimal {mark}"):
         read(lines("{};{};-1,250", "a b\nb c\nc a"))
     assert document("solve", "g", "--decimal", mark)["energy"] == energy
+
+
+def test_advice_leads_to_no_wrong_graph(folder):
+    Path("g").write_text("9 20 -7.5\n" + SPINS)
+    assert "--first-row 2" in command("solve", "g", status=1).stderr
+    assert "cut short" in command("solve", "g", "--first-row", "2", status=1).stderr
+    Path("g").write_text("1,2,-1,5\n2,3,2,25\n3,1,0,5\n")
+    assert "put semicolons" in command("solve", "g", "--decimal", "comma", status=1).stderr
