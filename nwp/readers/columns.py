@@ -124,12 +124,11 @@ class Roles:
         heads = {i: values for i, values in heads.items() if set(values) - {""}} or {0: [""]}
         header_line, table.header = self._find_header(table, max(heads) + 1)
         table.header_line = table.above.pop(header_line, "")
-        for number, line in table.above.items():
-            # Below a header, only comments and units are surely no rows.
-            doubt = r'^"?\w' if "weight" in self.needed else r"[?#]|\d\.\d"
-            is_open = number > header_line > 0 and not table.options.first_row
-            if is_open and re.search(doubt, line) and not re.match(COMMENT, line):
-                raise first_row_error(number, "a title. As a row it has a value that is no number")
+        # Below a header, a line that may be a faulty row is read as one, and so is refused.
+        like_a_row = r'"?\w' if "weight" in self.needed else r".*([?#]|\d\.\d)"
+        for number, line in table.above.items() if header_line else ():
+            if number > header_line and re.search(f"^(?!{COMMENT}){like_a_row}", line):
+                table.first_line = table.options.first_row or min(number, table.first_line)
         if not table.header and not self.given:
             self._require_usual_order(" ".join(table.above.values())[-1000:])
             table.notes.append("There is no header: the columns are taken by their order.")

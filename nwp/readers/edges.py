@@ -157,7 +157,7 @@ def _check_first_edge(listing: ListedEdges) -> None:
     names = set(rest["source"]) | set(rest["target"])
     if re.fullmatch("(?i)total|sum|energy", last := rest["source"].iloc[-1]) and a.isdecimal():
         raise InputError(f"line {rest.index[-1]}, {last!r}, looks like no edge. Start it with #.")
-    if not all(name.strip().isdecimal() and len(name) < 19 for name in names):
+    if not all(name.strip(" ").isdecimal() and len(name) < 19 for name in names):
         return
     if not re.fullmatch(r"\d{1,18} *,\d{1,18} *", f"{a},{b}"):
         raise first_row_error(line, "a title, since all other nodes are whole numbers")
@@ -168,7 +168,7 @@ def _check_first_edge(listing: ListedEdges) -> None:
     if is_no_edge and (fits or (a != b and nodes == len(names))):
         listing.rows, listing.counts = rest, (line, nodes, edges)
     elif (nodes - top in (0, 1) and int(b) == len(rest)) or is_outlier:
-        raise first_row_error(line, "may count the nodes and edges, or give parameters")
+        raise first_row_error(line, "the numbers of nodes and edges, or other parameters")
 
 
 def _read_matrix(table: Table) -> ListedEdges | None:

@@ -37,7 +37,7 @@ def read_text(opened: OpenFile, options: TableOptions) -> Arrays:
     text = as_utf8(opened.file.read(), opened.notes)
     if re.match(rb"(?i)\s*(DSAA\s|north:|(\s*n(cols|rows)\s.*){2}\s*xllc)", text):
         return _read_grid(text, opened)
-    table = Table(text, options, opened.notes, needed=2)
+    table = Table(text, options, opened.notes, needed=3)
     above = "\n".join(table.above.values())
     found = {
         k: re.search(rf"(?im)(?<!\w)(?:{keys}){_QUANTITY}", above) for k, keys in FACTS.items()

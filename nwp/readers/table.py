@@ -145,7 +145,7 @@ class Table:
                         break
         if not (last := sample[len(sample) // 2 :][-10:]):  # These lines are surely rows.
             raise InputError("it holds no rows.")
-        upper = [n for n in sample[:3] if re.fullmatch(_ONLY_NUMBERS % 3, self.lines[n])]
+        upper = [n for n in sample[:3] if re.fullmatch(_ONLY_NUMBERS % needed, self.lines[n])]
         self.separator = _separator([self.lines[number] for number in {*upper, *last}], needed)
         rows = {number: split(self.lines[number], self.separator) for number in sample}
         self.width = Counter(len(rows[number]) for number in last).most_common(1)[0][0]
@@ -256,7 +256,7 @@ class Table:
             except InputError as error:
                 line = int(cells.index[row])
                 hint = f" If it is no row, give --first-row {line + 1}, or start it with #."
-                hint *= line < self.first_line + 2 and not (self.header or is_value(str(cell)))
+                hint *= line < self.first_line + 2 and str(cell).isalpha()
                 name = names[cells.columns[column]]
                 raise InputError(f"line {line}: {name} {error}{hint}") from None
         return values

@@ -187,7 +187,7 @@ def test_numbers_that_start_anew_need_new_curves(folder):
         (led(0, A) + led(1, B) + "0 1 3\n0 1 4\n", "line 9.*not together"),
         ("curve x y\n0 0 0\n0 nan nan\n0 0 1\n", "line 3: x or y is missing"),
         ("x,y\n#N/A,0\n0,1\n0,2\n", "line 2: x or y is missing"),
-        ("x,y\n?,?\n0.5,1\n0.6,2\n", "line 2 may be a row"),
+        ("x,y\n?,?\n0.5,1\n0.6,2\n", "line 2: x '.' is not a number"),
         ("0 0\nnan 0\n", "line 2: x or y is missing"),
         ("0,0,0\n0,0,1\n,0,0\n,1,1\n", "line 3: curve is missing"),
     ],

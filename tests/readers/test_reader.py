@@ -196,3 +196,12 @@ def test_a_bad_number_in_a_later_batch_is_named_with_its_line(folder, cell, mess
 def test_a_decimal_point_among_plain_rows_is_noticed_after_a_decimal_comma(folder):
     with pytest.raises(NwpError, match=r"line 50001: y '2\.5' has another decimal mark"):
         read_curves(long_table(folder, "2.5", first_cell='"0,5"'))
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 3", "1.5-"])
+@pytest.mark.parametrize("header", ["", "from,to,weight\n"])
+def test_nobody_is_advised_to_skip_a_first_row_with_a_bad_value(folder, header, cell):
+    with pytest.raises(NwpError, match=r"line [12]: weight .* is not a number\.$"):
+        edges(folder, f"{header}1,2,{cell}\n2,3,1\n3,1,1\n")
+    with pytest.raises(NwpError, match=r"line 2: weight .* is not a number\.$"):
+        edges(folder, f"from,to,weight\np,q,{cell}\nb,c,1\n")
