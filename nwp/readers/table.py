@@ -24,7 +24,7 @@ from nwp.readers.numbers import IS_AMBIGUOUS, MISSING, is_value, mark_of, real, 
 
 SEPARATORS = "\t;,| "  # A space stands for any run of spaces and tabs.
 MARKS = {"point": ".", "comma": ","}
-PART_BYTES = 2**21
+PART_BYTES = 2**19
 SAMPLE_LINES = 200  # The layout is judged from so many lines, or from a dozen long ones.
 ERRORS = ["#N/A", "#NV", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"]  # of spreadsheets
 COMMENT = r"[ \t]*(?:#(?!N/A|NV[,;\t]|[A-Z/0]{3,5}[!?])|%|//)"  # These errors start no comment.
@@ -175,7 +175,7 @@ class Table:
         header = f"|{re.escape(self.header_line)}" if self.header_line else ""
         not_a_row = re.compile(rf"\n(?![-\d])({_BLANK}|{COMMENT}.*{header})(?=\n)")
         file, end = io.BytesIO(self._text), self.first_line
-        size = PART_BYTES * min(1 + self.width // 64, 16)  # pandas is slow to set up each column.
+        size = PART_BYTES * min(1 + self.width // 16, 64)  # pandas is slow to set up each column.
         for _ in range(end - 1):
             file.readline()
         while data := file.read(size) + file.readline():

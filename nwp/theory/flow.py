@@ -20,6 +20,8 @@ roulette*: most runs stop once their side is nearly decided, and the rest count 
 
 import math
 
+import numpy as np
+
 from nwp._numba import inline, kernel
 from nwp.arrays import Floats, Points
 
@@ -124,12 +126,13 @@ def simulate_runs(
     step: float,
     points: Points,
     starts: Floats,
-    uniforms: Floats,
+    rng: np.random.Generator,
+    draws: int,
     ends: Points,
     force_free: Floats,
     sums: Floats,
 ) -> int:
-    """Simulate one run from each of the `points` while the `uniforms` last. Return how many ran.
+    """Simulate one run from each of the `points` while the `draws` last. Return how many ran.
 
     `starts` holds the initial u of each run. `exponents` holds four powers with which the
     probability falls with the offset: between the force points and beyond them, first at the
@@ -141,7 +144,7 @@ def simulate_runs(
     """
     used = 0
     for run in range(len(points)):
-        if used + 2 * MAX_STEPS + 1 > len(uniforms):
+        if used + 2 * MAX_STEPS + 1 > draws:
             return run
         u, scale = starts[run], min(abs(points[run]), 2.0) / START_DISTANCE
         w, size = points[run] / scale, scale if strip else 0.0
@@ -164,7 +167,7 @@ def simulate_runs(
                 ends[run, 0], force_free[run, 0] = ends[run, 1], free
                 if density < UNLIKELY:
                     count, used = ROULETTE_WEIGHT, used + 1
-                    if uniforms[used - 1] * ROULETTE_WEIGHT > 1:
+                    if rng.random() * ROULETTE_WEIGHT > 1:
                         break
             if min(among, beyond) * log_cosh > -math.log(DECIDED) or log_cosh > MAX_OFFSET:
                 break
@@ -177,10 +180,10 @@ def simulate_runs(
             rate += (2 + force + kappa / 2) * slope + 1 + size / 2
             ds = min(step / rate, 0.6 / (2 + force + kappa / 2))
 
-            mean, kick, variance = _random_move(u, ds / 2, kappa, force, uniforms[used])
+            mean, kick, variance = _random_move(u, ds / 2, kappa, force, rng.random())
             column = 2 * _state_class(u, w, free, density)
             u, w, size = _drift_step(min(max(mean + kick, -1.0), 1.0), w, size, force, ds)
-            mean, second, more = _random_move(u, ds / 2, kappa, force, uniforms[used + 1])
+            mean, second, more = _random_move(u, ds / 2, kappa, force, rng.random())
             u = min(max(mean + second, -1.0), 1.0)
             used += 2
 

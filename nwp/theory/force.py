@@ -139,9 +139,7 @@ def _outcomes(
     ends, free = np.zeros((len(points), 2), complex), np.zeros((len(points), 2))
     sums = np.zeros((len(points), flow.CONTROL_VARIATES))
     settings = float(kappa), float(force), bool(strip), _exponents(kappa, force), STEP_VARIANCE
-    runs = flow.simulate_runs(
-        *settings, points, starts, rng.random(2 * TOTAL_STEPS), ends, free, sums
-    )
+    runs = flow.simulate_runs(*settings, points, starts, rng, 2 * TOTAL_STEPS, ends, free, sums)
 
     def probability(z: Points, free: Floats) -> Floats:
         z = z.real + 1j * np.minimum(z.imag, np.pi) if strip else z
@@ -165,11 +163,13 @@ def _fit(kappa: float, force: float, strip: bool, seed: int = 0) -> Fit:
     guess, terms = _model(kappa, force, design, strip)
     excess = outcomes - guess[which]
     # A class that few runs visit would only fit their noise.
-    sums = sums[:, np.count_nonzero(sums, axis=0) >= 300]
-    columns = np.column_stack([terms[which], sums])
-    inverse = np.linalg.pinv(columns.T @ columns, hermitian=True)
-    values = inverse @ (columns.T @ excess)
+    sums[:, np.count_nonzero(sums, axis=0) < 300] = 0
+    # The columns of the fit are the terms and the sums. Joining them would double the memory.
+    terms, count = terms[which], terms.shape[1]
+    products = np.block([[a.T @ b for b in (terms, sums)] for a in (terms, sums)])
+    inverse = np.linalg.pinv(products, hermitian=True)
+    values = inverse @ np.append(excess @ terms, excess @ sums)
     # Runs from different points scatter differently, so each counts with its own residual.
-    count = terms.shape[1]
-    scores = (inverse[:count] @ columns.T) * (excess - columns @ values)
+    residuals = excess - terms @ values[:count] - sums @ values[count:]
+    scores = (inverse[:count, :count] @ terms.T + inverse[:count, count:] @ sums.T) * residuals
     return Fit(values[:count], scores @ scores.T)
