@@ -103,7 +103,13 @@ class Roles:
                 raise InputError("one column has two roles.")
             if (header or self.given) and (lacking := self._lacking(found)):
                 raise InputError(f"found no column for {' and '.join(lacking)}: {listed}.")
-            found = found if self.given else self.by_content(found, heads)
+            if self.given:  # Only the roles that come from names are checked, and none is added.
+                heads_of_roles = {i: heads.get(i, []) for i in sorted(found.values())}
+                chosen = {role: found[role] for role in self.given}
+                checked = self.by_content(found, heads_of_roles)
+                found = {r: i for r, i in checked.items() if i not in chosen.values()} | chosen
+            else:
+                found = self.by_content(found, heads)
         except InputError as error:  # An example of the option might be wrong for this file.
             form = ",".join(f"{role}=COLUMN" for role in self.needed)
             remedy = f"Give each column's name, or its number from 1: {self.option} {form}"

@@ -100,22 +100,30 @@ def _without_padding(table: pd.DataFrame, label: str | None) -> tuple[pd.DataFra
 
 
 def _sorted_by_step(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Sort the rows by curve and step, if they are out of order and the steps fix their order."""
-    is_first, steps = _label_changes(table), table["step"].to_numpy()
+    """Sort the rows by curve and step, if they are out of order.
+
+    A column such as "k" may hold no steps. Sorting by it would then lengthen the curves.
+    """
+    is_first, steps, z = _label_changes(table), table["step"].to_numpy(), table["z"].to_numpy()
     labels = table[[role for role in LABELS if role in table]]
-    falls = (steps[1:] < steps[:-1]) & ~is_first[1:]
-    if not labels[is_first].duplicated().any() and not falls.any():
+    falls = (np.diff(steps) < 0) & ~is_first[1:]
+    are_together = not labels[is_first].duplicated().any()
+    if are_together and not falls.any():
         return table
     curve = labels.groupby([*labels], sort=False, dropna=False).ngroup().to_numpy()
     order = np.lexsort([steps, curve])
-    rises = np.diff(steps[order])[np.diff(curve[order]) == 0]
-    if (rises > 0).all():
+    within = np.diff(curve[order]) == 0
+    rises = np.diff(steps[order])[within]
+    is_shorter = abs(np.diff(z[order]))[within].sum() < 0.999 * abs(np.diff(z))[~is_first[1:]].sum()
+    is_counted = (rises == 1).all() and not (falls | is_first[1:]).all()  # but not backwards
+    if (rises > 0).all() and (is_counted or is_shorter or not are_together):
         notes.append("The rows are out of order, and were sorted by their curve and step.")
         return table.iloc[order]
-    raise InputError(
-        f"{locate(table, order[1:][np.diff(curve[order]) == 0][(rises > 0).argmin()])}: the step "
-        "is missing, or comes twice in one curve. Give each curve a number of its own, or add L."
-    )
+    if falls.any() and np.mean(np.diff(steps) == 1) > 0.6:
+        remedy = "Give each curve a number of its own, or add a column L."
+        raise InputError(f"{locate(table, falls.argmax() + 1)}: the step falls back. {remedy}")
+    notes.append("The steps do not count along the curves, so the file's order is kept.")
+    return table
 
 
 def _gaps_between_curves(

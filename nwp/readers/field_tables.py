@@ -28,7 +28,8 @@ FACTS = {
     "width": r"^\W*width",
     "height": r"^\W*height",
 }
-_QUANTITY = r"(?: is| are)?[ :=,;\t]+(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([kcmµμunp]?m\b|Å)?"
+_STATEMENT = r"(?im)(?<!\w)(?:%s)(?: is| are)?[ :=,;\t]+"
+_STATEMENT += r"(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([kcmµμunp]?m\b|Å)?"
 _SHAPE = r"(?m)^[ \t#]*(\d+)[ \t,;x×]+(\d+)[ \t,;]*$"
 Facts = dict[str, tuple[Any, str]]  # a number and its unit
 
@@ -39,9 +40,7 @@ def read_text(opened: OpenFile, options: TableOptions) -> Arrays:
         return _read_grid(text, opened)
     table = Table(text, options, opened.notes, needed=3)
     above = "\n".join(table.above.values())
-    found = {
-        k: re.search(rf"(?im)(?<!\w)(?:{keys}){_QUANTITY}", above) for k, keys in FACTS.items()
-    }
+    found = {k: re.search(_STATEMENT % keys, above) for k, keys in FACTS.items()}
     stated = {fact: (value_of(m[1]), m[2] or "") for fact, m in found.items() if m}
     if re.search(r"(?i)\b(DATAPACKING|F) *= *BLOCK", above):
         raise InputError("it has Tecplot's blocks. Save it with DATAPACKING=POINT.")
@@ -149,7 +148,8 @@ def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.D
 
 def _read_matrices(table: Table, rows: pd.DataFrame, x: list[float], has_y: bool) -> xr.DataArray:
     """Return the matrix, or the matrices of equal size that blank lines separate."""
-    inner = rows.loc[:, rows.any().idxmax() : rows.any()[::-1].idxmax()]
+    is_filled = rows.notna().any()
+    inner = rows.loc[:, is_filled.idxmax() : is_filled[::-1].idxmax()]
     is_empty = [not set(table.column(i)) - {""} for i in rows.columns.difference(inner.columns)]
     has_holes = inner.isna().any(axis=None)
     if all(is_empty) and (len(is_empty) == 1 or not has_holes):  # Spreadsheets leave empty columns.

@@ -72,11 +72,9 @@ def read_fields(
     >>> fields.shape, fields.y.units, round(float(fields.y[1] - fields.y[0]), 6)
     ((1, 20, 30), 'mm', 0.2)
     """
-    path, notes = Path(path), list[str]()
+    path, options, notes = Path(path), TableOptions(None, decimal, first_row), list[str]()
     with ExitStack() as closing:
-        arrays = _open_arrays(
-            path, variable, TableOptions(None, decimal, first_row), closing, notes
-        )
+        arrays = _open_arrays(path, variable, options, closing, notes)
         with prefix_errors(path):
             fields = [*field_grid.split_fields(arrays)]
             first, y, x = field_grid.upright(fields[0])
@@ -188,8 +186,8 @@ def _choose(arrays: Any, variable: str | None, notes: list[str]) -> list[xr.Data
         aliases = {n: [*n.split(":"), n.rpartition("/")[2], plain_name(n)] for n in fields}
         chosen = [wanted] * (wanted in names) or [n for n in fields if fnmatchcase(n, wanted)]
         chosen = chosen or [n for n in fields if {wanted, plain_name(wanted)} & {*aliases[n]}]
-    # `numpy.savez` numbers the arrays that have no name, and MATLAB the parts of a cell.
-    quantities = {re.sub(r"^arr_\d+$|/\d+\b", "", name) for name in chosen}
+    # `numpy.savez(file, *fields)` numbers its arrays.
+    quantities = {re.sub(r"^arr_\d+$", "", name) for name in chosen}
     if len(quantities) > 1 and not re.search(r"[*?\[]", str(variable)):
         remedy = "Name one with --variable NAME, or pool like ones with a * in the name."
         raise InputError(f"it holds several quantities: {join_names(chosen, 30)}. {remedy}")
@@ -207,7 +205,7 @@ def _with_places(array: xr.DataArray, by_name: dict[str, xr.DataArray]) -> xr.Da
     """Take the coordinates from arrays x and y beside a field: vectors, or as from meshgrid."""
     folder, places = str(array.name).rpartition("/")[0], dict[Any, Any]()
     dims = field_grid.grid_dims(array) or [d for d in array.dims if array.sizes[d] > 1][-2:]
-    for axis, usual in zip("yx", dims, strict=False):
+    for axis, usual in zip("yx", dims, strict=True) if len(dims) == 2 else ():
         other = by_name.get(f"{folder}/{axis}".lstrip("/").lower())
         if other is None or other is array or other.ndim > 2 or set(dims) & set(array.coords):
             return array

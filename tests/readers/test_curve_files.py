@@ -290,3 +290,13 @@ def test_the_points_are_held_once_and_a_callers_arrays_stay_as_they_are(folder):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.7 * 2000 * z.nbytes
+
+
+def test_only_real_steps_put_the_rows_in_order(folder):
+    rng = np.random.default_rng(0)
+    z = np.cumsum(rng.normal(size=40) + 1j)
+    rows = pd.DataFrame({"curve": 0, "x": z.real, "y": z.imag, "k": rng.random(40)})
+    assert read(rows.to_csv(index=False)) == [z.tolist()]
+    assert read(rows.drop(columns="curve").to_csv(index=False), "x=x,y=y") == [z.tolist()]
+    shuffled = rows.assign(k=np.cumsum(rows.k)).sample(frac=1, random_state=0)
+    assert read(shuffled.to_csv(index=False)) == [z.tolist()]

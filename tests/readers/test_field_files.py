@@ -204,3 +204,9 @@ def test_files_that_are_cut_short_are_explained():
     for path in list(Path().iterdir()):
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
         assert_refused(path.name, "damaged")
+
+
+def test_a_rim_of_zeros_is_no_empty_column():
+    field = FIELD * (np.arange(30) % 29 > 0)
+    np.savetxt("f.csv", field, "%d", ",", newline=",\n")
+    assert_reads("f.csv", field)

@@ -215,3 +215,11 @@ def test_a_sorted_dataset_cannot_put_a_stores_samples_under_other_labels(folder)
     command("campaign", "verify", "--repair", status=1)
     command("campaign", "verify", "--repair", "--force")
     assert_true_to_simulate(path, own=["double", "mean"])
+
+
+def test_a_classic_netcdf_copy_that_is_cut_short_gives_no_zeros(folder):
+    nwp.simulate(L=8, rho=0.34, samples=50)[["energy"]].to_netcdf("whole.nc", engine="scipy")
+    (folder / "cut.nc").write_bytes((folder / "whole.nc").read_bytes()[:-100])
+    assert nwp.open_store("whole.nc").energy.count() == 50
+    with pytest.raises(nwp.NwpError, match="cannot be read"):
+        nwp.open_store("cut.nc").load()
