@@ -95,6 +95,15 @@ class EnsembleData:
         return self.domain is None or isinstance(self.domain, PathDomain)
 
     @property
+    def has_unlike_ends(self) -> bool:
+        """Whether L misstates the size, as in a disc of the honeycomb unless 3 divides L.
+
+        The sites at the path's ends then both face inward, or both outward. That changes its mean
+        length by 7% near L = 16, which a fit over sizes would take for a part of the power law.
+        """
+        return isinstance(self.domain, PathDomain) and self.domain.has_unlike_ends
+
+    @property
     def has_positions(self) -> bool:
         """Whether the sites lie in space, as the nodes of a user's own graph do not."""
         return self.domain is None or self.domain.has_positions
@@ -225,7 +234,30 @@ class EnsembleData:
         # No path is empty, but `.fillna(0)` turns missing samples into paths of length 0.
         if self.has_path and "length" in self.data:
             present = present & (self._values("length") != 0)
-        return present
+        return present & ~self._repeats(mark, present)
+
+    def _repeats(self, mark: str, present: Mask) -> Mask:
+        """Mark the samples of each run that repeats an earlier one, as runs with one seed do.
+
+        Joined runs keep their samples' numbers. One sample may equal another by chance, so a run
+        counts as a repeat only if it agrees with the earlier one in every number that they share.
+        """
+        is_repeat, numbers = np.zeros(len(present), bool), self.data.indexes.get("sample")
+        if numbers is None or numbers.is_unique:
+            return is_repeat
+        names = {mark, "length", "end_x"} & self.data.keys()
+        columns = [self._values(name).reshape(len(present), -1) for name in names]
+        rows = pd.DataFrame(np.hstack(columns))[present].astype(str)
+        values = pd.Series(pd.util.hash_pandas_object(rows, index=False).values, numbers[present])
+        run, earlier = values.groupby(level=0).cumcount().values, list[pd.Series]()
+        for k in range(run.max(initial=0) + 1):
+            this, is_new = values[run == k], True
+            for other in earlier:
+                shared = this.index.isin(other.index)
+                if shared.any() and (this[shared] == other[this.index[shared]]).all():
+                    is_repeat[np.flatnonzero(present)[run == k][shared]], is_new = True, False
+            earlier += [this] * is_new
+        return is_repeat
 
     @cached_property
     def count(self) -> int:

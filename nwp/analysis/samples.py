@@ -69,6 +69,8 @@ class Samples:
                 and len(alike := _of_one_aspect_ratio(ensembles)) > 1
             ):
                 chosen = alike
+            if len(true_to_size := [e for e in chosen if not e.has_unlike_ends]) > 1:
+                chosen = true_to_size
             if chosen:
                 yield sorted(chosen, key=lambda ensemble: ensemble.L)
 
@@ -128,7 +130,7 @@ def _without_padding(ensemble: EnsembleData) -> xr.Dataset:
 
 def are_comparable(ensembles: list[EnsembleData]) -> bool:
     """Return whether there are several sizes, of one form and resolved equally finely."""
-    if len(ensembles) < 2:
+    if len(ensembles) < 2 or any(ensemble.has_unlike_ends for ensemble in ensembles):
         return False
     steps, units = np.transpose([(ensemble.step, ensemble.unit) for ensemble in ensembles])
     # The persistence length reads low on short curves, and so do the steps of redrawn curves.

@@ -74,8 +74,8 @@ def origin(attrs: Mapping[str, Any]) -> str:
 
 def symbols(text: str) -> Markup:
     """Escape text for HTML, and write names such as kappa and d_f with Greek and subscripts."""
-    words = re.sub(
-        rf"\b({'|'.join(_SYMBOLS)})(?![a-z])", lambda m: _SYMBOLS[m[0]], str(escape(text))
-    )
+    # A user's function, such as tau.py:beta, keeps its name.
+    name = rf"[\w./\\-]+:[A-Za-z_][\w.]*|\b({'|'.join(_SYMBOLS)})(?![a-z])"
+    words = re.sub(name, lambda m: _SYMBOLS[m[1]] if m[1] else m[0], str(escape(text)))
     words = words.replace("+-", "±")
     return Markup(re.sub(r"\b(d|L|p|ρ)_([fxc])\b", r"\1<sub>\2</sub>", words))

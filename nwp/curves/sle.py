@@ -10,7 +10,7 @@ and the second waits on a stack. No draw is thrown away, so the motion stays Bro
 grid of times to start from, since a grid would draw small curves more finely than large ones.
 
 What a step hides is lost: it may be a whole visit to a bay with a narrow mouth. Such visits are
-common above kappa = 4, and there the winding angle still reads low, less so as L grows.
+common above kappa = 4, where the winding angle would read low, so the analysis leaves it out.
 """
 
 import math

@@ -3,6 +3,8 @@
 The dual graph has a site in each face of a drawing of the graph, and a bond across each edge.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -16,7 +18,7 @@ from nwp.sim.planarity import planar_drawing
 
 def solve_graph(
     names: Sequence[Hashable],
-    ends: Indices,
+    pairs: Indices,
     couplings: Floats,
     *,
     are_integers: bool,
@@ -25,9 +27,9 @@ def solve_graph(
 ) -> tuple[Indices, Mask]:
     """Return the pairs of coupled spins, and which of those pairs are opposite in a ground state.
 
-    Row i of `ends` holds the numbers of the two spins with the coupling `couplings[i]`.
+    Row i of `pairs` holds the numbers of the two spins with the coupling `couplings[i]`. No pair
+    comes twice.
     """
-    pairs, couplings = _simple_graph(len(names), ends, couplings)
     clockwise = planar_drawing(len(names), pairs)
     if clockwise is None:
         raise not_planar(names, pairs)
@@ -47,13 +49,33 @@ def _keys(nodes: int, ends: Indices) -> Integers:
     return np.minimum(a, b).astype(np.int64) * nodes + np.maximum(a, b)
 
 
-def _simple_graph(nodes: int, ends: Indices, couplings: Floats) -> tuple[Indices, Floats]:
-    """Add up the couplings of repeated edges, and drop self-loops and couplings of 0."""
-    keys, edge = np.unique(_keys(nodes, ends), return_inverse=True)
-    pairs = np.column_stack(np.divmod(keys, nodes)).astype(np.int32)
-    sums = np.bincount(edge, couplings).astype(float)
-    kept = (pairs[:, 0] != pairs[:, 1]) & (sums != 0)
-    return pairs[kept], sums[kept]
+def without_parallel_edges(
+    names: Sequence[Hashable], ends: Indices, couplings: Floats
+) -> tuple[list[Hashable], Indices, Floats]:
+    """Return spins, pairs and couplings with the same ground states, and each pair only once.
+
+    Self-loops and couplings of 0 are dropped, and parallel couplings are added. What their sum
+    loses to rounding becomes a detour over a new spin, with the couplings J and |J|. At its best
+    that spin adds -J s s - |J| to the energy, and it keeps the graph planar.
+    """
+    keys, edge, counts = np.unique(_keys(len(names), ends), return_inverse=True, return_counts=True)
+    pairs = np.column_stack(np.divmod(keys, len(names)))
+    sums, names = np.bincount(edge, couplings).astype(float), list(names)
+    is_pair, parallel = pairs[:, 0] != pairs[:, 1], defaultdict(list)
+    for row in np.flatnonzero(((counts > 1) & is_pair)[edge]):
+        parallel[edge[row]].append(couplings[row])
+    detours: list[tuple[int, int]] = []
+    strengths: list[float] = []
+    for pair, terms in parallel.items():
+        sums[pair] = rest = math.fsum(terms)
+        while rest := math.fsum(terms := [*terms, -rest]):
+            u, v = pairs[pair]
+            detours += [(u, len(names)), (v, len(names))]
+            strengths += [rest, abs(rest)]
+            names.append((names[u], names[v]))
+    kept = is_pair & (sums != 0)
+    all_pairs = np.concatenate([pairs[kept], np.reshape(detours, (-1, 2))]).astype(np.int32)
+    return names, all_pairs, np.append(sums[kept], strengths)
 
 
 def _without_repeats(sites: int, ends: Indices, beside: Indices, couplings: Floats) -> PlanarGlass:

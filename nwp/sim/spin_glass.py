@@ -18,7 +18,7 @@ from nwp.errors import InputError
 from nwp.sim.couplings import too_large_integers
 from nwp.sim.faces import assign_spins
 from nwp.sim.glass_on_arrays import checked_arrays, energy_of, solve_arrays
-from nwp.sim.glass_on_graph import solve_graph
+from nwp.sim.glass_on_graph import solve_graph, without_parallel_edges
 from nwp.sim.graph import MAX_WEIGHT, numbered_edges, plain_values, weight_problem
 from nwp.sim.matching.certificate import CertificateError
 
@@ -135,10 +135,11 @@ def solve_couplings(
     seed = None if seed is None else checked_seed(seed)
     edges = np.array(ends, np.int32).reshape(-1, 2)
     values, are_integers = _checked_couplings(nodes, edges, couplings, label)
+    names, pairs, simple = without_parallel_edges(nodes, edges, values)
     found = solve_graph(
-        nodes, edges, values, are_integers=are_integers, seed=seed, certified=certified
+        names, pairs, simple, are_integers=are_integers, seed=seed, certified=certified
     )
-    spins = _spins(len(nodes), *found, seed)
+    spins = _spins(len(names), *found, seed)[: len(nodes)]
     energy = 0.0 - math.fsum((values * spins[edges].prod(axis=1)).tolist())
     return SpinState(energy, dict(zip(nodes, spins.tolist(), strict=True)))
 

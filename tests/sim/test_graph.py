@@ -196,3 +196,18 @@ def test_a_seed_never_prefers_integer_weights_that_are_worse_by_one(large):
     nx.add_path(graph, "sat", weight=large)
     graph.add_edge("s", "t", weight=2 * large + 1)
     assert all("a" in nwp.ground_state(graph, "s", "t", seed=seed).path for seed in range(40))
+
+
+@pytest.mark.parametrize("strong", [2**60, 1e30])
+@pytest.mark.parametrize("seed", [None, 0, 1, 2])
+def test_parallel_couplings_are_added_exactly(strong, seed):
+    edges = [(0, 1, strong), (0, 1, 3), (0, 2, strong), (0, 2, 2), (1, 2, -strong), (1, 2, 1)]
+
+    def energy(spins):
+        return -sum(int(coupling) * spins[u] * spins[v] for u, v, coupling in edges)
+
+    graph = nx.MultiGraph()
+    graph.add_weighted_edges_from(edges)
+    spins = nwp.spin_glass(graph, seed=seed, certify=True).spins
+    assert list(spins) == [0, 1, 2]
+    assert energy(spins) == min(map(energy, itertools.product((1, -1), repeat=3)))

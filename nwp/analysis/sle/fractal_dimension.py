@@ -131,6 +131,8 @@ def _series(samples: Samples, ensembles: list[EnsembleData]) -> ResultRow:
         "samples": sum(ensemble.count for ensemble in ensembles),
         "sizes_used": len(ensembles),
     }
+    if len(ensembles) > 1 and any(ensemble.has_unlike_ends for ensemble in ensembles):
+        return row | {"note": "needs discs whose L is a multiple of 3, on the honeycomb"}
     if ensembles and not are_comparable(ensembles) and ensembles[-1].has_points:
         return divider_method(ensembles[-1])
     if len(ensembles) < 2:

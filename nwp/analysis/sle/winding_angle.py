@@ -39,6 +39,7 @@ from nwp.geometry.measures import winding_sums
 
 # At most this fraction of the curves may cross themselves, since each crossing adds a false turn.
 MAX_CROSSING_FRACTION = 0.01
+MAX_KAPPA_OFF_LATTICE = 4.5  # Near this, the winding of sampled curves reads a tenth too low.
 
 FIELDS = {
     **estimate("kappa", "4 times the slope of the variance against ln L"),
@@ -103,6 +104,24 @@ def winding_variance(ensemble: EnsembleData) -> tuple[Floats, float]:
     return second / length - (first / length) ** 2, np.mean(np.abs(sums[:, 3]) > 1.5 * np.pi)
 
 
+def _may_skip_bays(ensembles: list[EnsembleData]) -> bool:
+    """Say whether the curves are on no lattice, and their d_f allows a kappa well above 4.
+
+    Such curves touch themselves, so they visit bays with narrow mouths. Points that were only
+    sampled from them step over those visits, and the winding reads low: by 19% for kappa = 6.
+    """
+    if ensembles[-1].domain is not None or "length" not in ensembles[-1].data:
+        return False
+    steps = np.abs(np.diff(next(ensembles[-1].bundles(1)).points))
+    if steps.std() < 0.1 * steps.mean():
+        return False
+    lengths = [ensemble.column("length") for ensemble in ensembles]
+    variance = np.array([max(v.var(ddof=1) / v.mean() ** 2, 1e-12) / len(v) for v in lengths])
+    line = WeightedFit.line(np.log([ensemble.L for ensemble in ensembles]), variance)
+    d_f = line.weights[1] @ np.log([v.mean() for v in lengths])
+    return bool(8 * (d_f + line.errors[1] - 1) > MAX_KAPPA_OFF_LATTICE)
+
+
 def _series(samples: Samples, ensembles: list[EnsembleData]) -> ResultRow:
     ensembles = [ensemble for ensemble in ensembles if not ensemble.shortfall()]
     row: ResultRow = {"samples": sum(ensemble.count for ensemble in ensembles)}
@@ -110,11 +129,15 @@ def _series(samples: Samples, ensembles: list[EnsembleData]) -> ResultRow:
         return row | {
             "note": f"needs 2 sizes with {MIN_SAMPLES_FOR_ERROR} samples each, has {len(ensembles)}"
         }
+    if any(ensemble.has_unlike_ends for ensemble in ensembles):
+        return row | {"note": "needs discs whose L is a multiple of 3, on the honeycomb"}
     if not are_comparable(ensembles):
         return row | {"note": "needs sizes whose curves are resolved equally finely"}
     variance, crossed = map(np.array, zip(*map(winding_variance, ensembles), strict=True))
     if crossed.max() > MAX_CROSSING_FRACTION:
         return row | {"note": f"needs curves that do not cross themselves; {crossed.max():.0%} do"}
+    if _may_skip_bays(ensembles):
+        return row | {"note": "needs a lattice, for curves that may be rougher than kappa = 4.5"}
     error = jackknife.error(variance.T[1:])
     x, weights = np.log([ensemble.L for ensemble in ensembles]), np.maximum(error, 1e-6) ** 2
     line = WeightedFit.line(x, weights)

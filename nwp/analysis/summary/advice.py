@@ -6,7 +6,7 @@ from nwp.analysis.scaling.wall_scan import FREE_SHAPE, MIN_RHOS, has_free_ends
 from nwp.analysis.sle.all_tests import RUNNING_WITH_SIZE
 from nwp.analysis.sle.records import Verdict, has_own_verdict
 from nwp.analysis.summary.verdicts import has_too_few_samples
-from nwp.curves.geometries import BULK
+from nwp.curves.geometries import BULK, STRIP
 from nwp.model.domains import DOMAINS
 from nwp.model.lattices import lattice_of
 
@@ -62,12 +62,22 @@ def on_verdict(
             if is_model and not of_walls and not has_scan:
                 steps.insert(0, f"The verdict assumes that rho is critical. To check, {SCAN_TORI}.")
             return steps
-    steps = [_more_data(verdict, attrs)]
+    steps = [*_if_cut_off(verdict, attrs), _more_data(verdict, attrs)]
     if of_walls and not has_scan and not has_free_ends(verdict["shape"]):
         steps.append(
             f'For the stiffness exponent, use shape = "{FREE_SHAPE}", whose ends are free.'
         )
     return steps
+
+
+def _if_cut_off(verdict: Verdict, attrs: Record) -> list[str]:
+    """Name a likely cause if a user's curves in a strip do not pass."""
+    if verdict["shape"] != STRIP or "control" in attrs:
+        return []
+    return [
+        "If the curves were cut off at one height, they only look like those of a strip, and their "
+        "end points mislead. Then give --geometry half-plane."
+    ]
 
 
 def _has_sizes(verdict: Verdict) -> bool:
@@ -134,6 +144,7 @@ def _after_a_failure(verdicts: list[Verdict], attrs: Record, has_loops: bool) ->
             for name in apart
             if DOMAINS[name].fits(lattice_of(attrs))
         ]
+    steps += _if_cut_off(verdict, attrs)
     failed = {law["name"] for law in verdict["laws"] if law["status"] == "fails"}
     if verdict["shape"] not in DOMAINS and "control" not in attrs:
         if "anisotropy" in failed:

@@ -61,6 +61,11 @@ class Disc(PathDomain):
         )
 
     @property
+    def has_unlike_ends(self) -> bool:
+        start, end, _ = self._path_ends()
+        return start != end
+
+    @property
     def sites(self) -> int:
         return round(math.pi * self.L_x**2 / 4 * self.lattice.density)
 

@@ -117,6 +117,11 @@ class PathDomain(Domain):
         """Return the `end_x` that every path has, or None if the path chooses its end."""
 
     @property
+    def has_unlike_ends(self) -> bool:
+        """Whether the path starts and ends at different kinds of site."""
+        return False
+
+    @property
     def is_cramped(self) -> bool:
         """Whether the domain is too narrow for its conformal map to be a good approximation."""
         return False
