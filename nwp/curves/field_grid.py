@@ -22,7 +22,7 @@ AXIS_WORDS = {
     r"|projection_x_coordinate|degrees?_?e(ast)?",
     "y": r"n?y|y_?(dim|pos|coord)|r?lat|(grid_)?latitude|north(ing)?|south_north|rows?"
     r"|projection_y_coordinate|degrees?_?n(orth)?",
-    "field": r"t|\w*time\w*|(field|frame|sample|step|snapshot|member|run|reali[sz]ation)s?"
+    "field": r"t|\w*time\w*|(field|frame|sample|step|snapshot|member|run|seed|reali[sz]ation)s?"
     r"|\w+ since .*",
 }
 METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
@@ -156,7 +156,8 @@ def grid_dims(array: xr.DataArray) -> tuple[Hashable, Hashable] | None:
     if "x" in by_axis and "y" in by_axis:
         return by_axis["y"], by_axis["x"]
     others = [dim for dim, axis in axes.items() if axis != "field"]
-    if len(others) != 2:
+    # A time in the middle is a side of the fields, as in a stack of diagrams of space and time.
+    if len(others) != 2 or [*axes.values()][1:-1] == ["field"]:
         return None
     first, second = others
     return (second, first) if axes[first] == "x" or axes[second] == "y" else (first, second)
@@ -187,10 +188,6 @@ def _check_shape(shape: tuple[int, ...], sides: list[int], is_named: bool) -> No
             "colours or components, choose one. If it counts the fields, move it to the front, as "
             "numpy.moveaxis(array, -1, 0) does."
         )
-    check_pixels(rows, columns)
-
-
-def check_pixels(rows: int, columns: int) -> None:
     if rows * columns > MAX_SIDE**2:
         raise InputError(
             f"A field has {rows:,} by {columns:,} pixels; the limit is as many as "

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from nwp.arrays import Floats, Indices, Integers, Mask
-from nwp.sim.couplings import PlanarGlass, opposite_bonds
+from nwp.sim.couplings import WEAK, PlanarGlass, opposite_bonds
 from nwp.sim.faces import find_faces
 from nwp.sim.not_planar import not_planar
 from nwp.sim.planarity import planar_drawing
@@ -66,9 +66,11 @@ def without_parallel_edges(
         parallel[edge[row]].append(couplings[row])
     detours: list[tuple[int, int]] = []
     strengths: list[float] = []
+    # Integers lose 1 or more. Floats of one scale lose no more than the solver rounds away.
+    negligible = (WEAK * np.abs(couplings[couplings != 0])).min(initial=0.5)
     for pair, terms in parallel.items():
         sums[pair] = rest = math.fsum(terms)
-        while rest := math.fsum(terms := [*terms, -rest]):
+        while abs(rest := math.fsum(terms := [*terms, -rest])) > negligible:
             u, v = pairs[pair]
             detours += [(u, len(names)), (v, len(names))]
             strengths += [rest, abs(rest)]

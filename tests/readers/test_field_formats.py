@@ -383,3 +383,8 @@ def test_piv_programs_mark_their_holes():
     head = 'TITLE="a" VARIABLES="X mm", "Y mm", "U", "isValid" ZONE I=30, J=20, F=POINT\n'
     Path("f").write_text(head + table.to_csv(header=False, index=False))
     assert_reads("f", WITH_HOLES, (0.5, 2), "u")
+
+
+def test_a_time_may_be_a_side_of_the_fields():
+    netcdf(STACK, ("k", "time", "x"))
+    assert_reads("f.nc", STACK)

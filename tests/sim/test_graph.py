@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import nwp
 from nwp.sim import oracle
+from nwp.sim.glass_on_graph import without_parallel_edges
 
 
 def weighted(edges):
@@ -211,3 +212,8 @@ def test_parallel_couplings_are_added_exactly(strong, seed):
     spins = nwp.spin_glass(graph, seed=seed, certify=True).spins
     assert list(spins) == [0, 1, 2]
     assert energy(spins) == min(map(energy, itertools.product((1, -1), repeat=3)))
+
+
+def test_ordinary_parallel_couplings_need_no_further_spin():
+    names, _, sums = without_parallel_edges("ab", np.array([[0, 1], [1, 0]]), np.array([0.1, 0.2]))
+    assert (names, sums.tolist()) == (["a", "b"], [0.1 + 0.2])
