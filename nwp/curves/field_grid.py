@@ -200,19 +200,24 @@ def _coordinate(array: xr.DataArray, dim: Hashable) -> xr.Variable:
     return xr.Variable(dim, np.arange(array.sizes[dim]), fastpath=True) if found is None else found
 
 
-def upright(field: xr.DataArray) -> tuple[np.ndarray, xr.Variable, xr.Variable]:
-    """Load one field, and return its rows, their y and the columns' x. Lengths get one unit."""
-    dims = grid_dims(field) or field.dims
-    y, x = (_coordinate(field, dim) for dim in dims)
+def grid_axes(field: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
+    """Return the y of a field's rows and the x of its columns, in one unit if both are lengths."""
+    y, x = (_coordinate(field, dim) for dim in grid_dims(field) or field.dims)
     y_unit, x_unit = (METRES.get(str(axis.attrs.get("units"))) for axis in (y, x))
     if x_unit and y_unit and x_unit != y_unit:
         y = xr.Variable(y.dims, y.values * (y_unit / x_unit), {"units": x.attrs["units"]})
-    return field.values if dims == field.dims else field.values.T, y, x
+    return y, x
+
+
+def load_field(field: xr.DataArray) -> tuple[np.ndarray, xr.Variable, xr.Variable]:
+    """Return one field's values, with x running along each row, and its `grid_axes`."""
+    y, x = grid_axes(field)
+    return field.values if y.dims[0] == field.dims[0] else field.values.T, y, x
 
 
 def checked_field(name: str, array: Any, spacing: Spacing | None) -> Field:
     """Load and check one field. Without `spacing`, a DataArray's coordinates place the pixels."""
-    rows, *axes = upright(array) if isinstance(array, xr.DataArray) else (array,)
+    rows, *axes = load_field(array) if isinstance(array, xr.DataArray) else (array,)
     values = as_floats(name, rows, getattr(array, "attrs", {}))
     low, high = (extreme.reduce(values, None, initial=np.nan) for extreme in (np.fmin, np.fmax))
     if np.isinf([low, high]).any():

@@ -43,6 +43,7 @@ def find_role(words: list[str], role: str, *patterns: str) -> Positions:
 
 
 def counts_rows(values: list[Any]) -> bool:
+    """Say whether the values are 0, 1, 2, ... or 1, 2, 3, ..., as the numbers of rows are."""
     return values in (list(range(len(values))), list(range(1, len(values) + 1)))
 
 
@@ -118,7 +119,8 @@ class Roles:
         if unused := [names[i] for i in heads if i < width and i not in found.values()]:
             notes.append(f"Ignored column(s): {join_names(unused)}.")
         order = sorted(found, key=found.__getitem__)
-        return found, ", ".join(f"{r.removesuffix('?')} = column {names[found[r]]}" for r in order)
+        parts = [f"{r.removeprefix('inferred_')} = column {names[found[r]]}" for r in order]
+        return found, ", ".join(parts)
 
     def _lacking(self, found: Positions) -> list[str]:
         return [] if "z" in found else [role for role in self.needed if role not in found]
@@ -164,7 +166,8 @@ class Roles:
             return []
         with suppress(InputError):  # `assign` explains any doubt about the names.
             count = len(self.needed) - len(self._lacking(self.named(names)))
-            return names if count > (max(map(len, names)) > 6) else []
+            least = 2 if max(map(len, names)) > 6 else 1  # A long word suggests a sentence.
+            return names if count >= least else []
         return names
 
     def _require_usual_order(self, text: str) -> None:
@@ -173,6 +176,7 @@ class Roles:
         for names in (words[i : i + count] for i in range(len(words))):
             found = {}
             with suppress(InputError):
+                # With a further column, no role is taken from its position alone.
                 found = self.named([*names, "?"])
             if set(self.needed) <= found.keys() and found[self.needed[-1]] < count - 1:
                 raise InputError(
@@ -192,7 +196,7 @@ class Roles:
 
 
 def _words(text: str) -> list[str]:
-    """List the words of a comment, without what follows one in brackets, as units do."""
+    """List the words of a comment. Brackets after a word, as in "x (mm)", are left out."""
     return re.findall(r"[^\W\d][\w/]*", re.sub(r"(?<=\w) ?[(\[][^()]*?[)\]]", "", text))
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from nwp.arrays import Integers, Mask, Points
 from nwp.curves.points import WRAP_FACTOR
 from nwp.errors import InputError
-from nwp.readers.points import LABELS
+from nwp.readers.points import label_roles
 
 JUMP_FACTOR = 1.5  # Neighbours on a curve are at most this many times the longest step apart.
 POINTS_FOR_LONGEST_STEP = 100_000
@@ -27,7 +27,7 @@ def locate(table: pd.DataFrame, row: int | np.integer) -> str:
 
 def split_into_curves(table: pd.DataFrame, notes: list[str], in_bulk: bool) -> dict[str, Points]:
     """Return the curves by name. Those `in_bulk` may jump across a periodic edge."""
-    label = next((role for role in ("curve", "curve?") if role in table), None)
+    label = next((role for role in ("curve", "inferred_curve") if role in table), None)
     table, blank = _without_padding(table, label)
     if label == "curve" and "step" in table:
         table = _sorted_by_step(table, notes)
@@ -50,7 +50,7 @@ def split_into_curves(table: pd.DataFrame, notes: list[str], in_bulk: bool) -> d
                 )
     names = [f"at {locate(table, row)}" for row in rows]
     if label:
-        labels = table[[role for role in LABELS if role in table]].iloc[rows]
+        labels = table[label_roles(table)].iloc[rows]
         texts = pd.Series([" of L = ".join(map(str, row)) for row in labels.itertuples(False)])
         for k in _given_twice(texts, curves)[:1]:
             raise InputError(
@@ -79,7 +79,7 @@ def _label_changes(table: pd.DataFrame) -> Mask:
     """Mark the first row, and each row in which a label differs from that of the row above."""
     changes = np.zeros(len(table), bool)
     changes[0] = True
-    for codes in (table[role].array.codes for role in LABELS if role in table):
+    for codes in (table[role].array.codes for role in label_roles(table)):
         changes[1:] |= codes[1:] != codes[:-1]
     return changes
 
@@ -105,7 +105,7 @@ def _sorted_by_step(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     A column such as "k" may hold no steps. Sorting by it would then lengthen the curves.
     """
     is_first, steps, z = _label_changes(table), table["step"].to_numpy(), table["z"].to_numpy()
-    labels = table[[role for role in LABELS if role in table]]
+    labels = table[label_roles(table)]
     falls = (np.diff(steps) < 0) & ~is_first[1:]
     are_together = not labels[is_first].duplicated().any()
     if are_together and not falls.any():
@@ -147,7 +147,7 @@ def _gaps_between_curves(
     is_return = z[gaps] == z[starts[np.searchsorted(starts, gaps) - 1]]
     jumps = np.abs(z[gaps] - z[gaps - 1]) > np.where(is_return, 1.01, JUMP_FACTOR) * steps.max()
     ends, doubtful = jumps, ~jumps & jumps.any()
-    if "curve?" not in table and "step" not in table:
+    if "inferred_curve" not in table and "step" not in table:
         is_blank = np.isin(gaps, np.searchsorted(lines, blank.astype(lines.dtype)))
         is_at_start_height = z[gaps].imag == z[0].imag
         continues = is_blank & ~jumps & ~is_at_start_height
@@ -159,7 +159,8 @@ def _gaps_between_curves(
             "a curve, but the points go on as if it did not. Remove it, or number the curves in a "
             "column named curve."
         )
-    notes += ["Curves are taken to end at the gaps between blocks of rows."] * bool(ends.any())
+    if ends.any():
+        notes.append("Curves are taken to end at the gaps between blocks of rows.")
     return gaps[ends]
 
 

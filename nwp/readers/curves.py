@@ -63,7 +63,7 @@ def read_corners(path: Path, options: TableOptions = NO_OPTIONS) -> tuple[Points
     roles, notes = points.CORNERS.with_option(options.columns), list[str]()
     (table, description), *others = _read_tables(path, roles, options, notes).values()
     with prefix_errors(path):
-        if others or any(1 < table[r].nunique() < len(table) for r in points.LABELS if r in table):
+        if others or any(1 < table[r].nunique() < len(table) for r in points.label_roles(table)):
             raise InputError("it holds several lists of points. Save the polygon alone.")
         for row in np.flatnonzero(~np.isfinite(table["z"]))[:1]:
             raise InputError(f"{locate(table, row)}: the corner is not finite.")

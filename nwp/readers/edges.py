@@ -136,6 +136,7 @@ def _read_table(table: Table, roles: Roles) -> ListedEdges:
         rows = pd.concat(table.read({weight: "weight"}, [source, target]))
     roles.check_comments(table, found)
     listing = ListedEdges(rows[[source, target, weight]], description, counts=counts)
+    # With a further column, the ends are not taken from their position alone.
     has_named_ends = "source" in _roles_by_name([*table.header, "?"], ["weight"])
     if not (has_named_ends or counts or table.options.first_row) and len(rows) > 2:
         _check_first_edge(listing)

@@ -105,13 +105,7 @@ def _read_grid(text: bytes, opened: OpenFile) -> Arrays:
 
 def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.DataArray]:
     """Return a stack for each quantity if the rows are pixels, and otherwise an empty list."""
-    names = {i: str(i + 1) for i in rows}
-    for line in table.above.values():
-        header = split_names(line.lstrip("#% "), table.separator)
-        if tecplot := re.search(r'(?i)variables *=((?:[ ,]*"[^"]*")+)', line):
-            header = re.findall(r'"([^"]*)"', tecplot[1])
-        if max(rows.columns, default=0) < len(header) <= table.width < 100:
-            names = {i: header[i] for i in rows}
+    names = _column_names(table, rows)
     axes = {axis_of(plain_name(names[i].split(" ")[0]), {}): i for i in reversed(names)}
     is_named = {"x", "y"} <= axes.keys()
     if rows.shape[1] > 2:
@@ -126,12 +120,7 @@ def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.D
         if is_regular and fits and index.is_unique and min(index.levshape[1:]) >= MIN_SIDE:
             for line in rows.index[rows[[x, y]].isna().any(axis=1)][:1]:
                 raise InputError(f"line {line}: x or y is missing.")
-            # DaVis and OpenPIV write 0 where they have no vector, and say so in another column.
-            flags = {plain_name(name): rows[i] for i, name in names.items()}
-            is_masked = flags["mask"] != 0 if {"mask", "flags"} <= flags.keys() else False
-            if np.any(is_hole := is_masked | (flags.get("isvalid", 1) == 0)):
-                table.notes.append("The pixels that it marks as masked or not valid are holes.")
-                rows = rows.mask(is_hole, axis=0)
+            rows = _with_marked_holes(rows, names, table.notes)
             order = -1 if (np.diff(index.unique("y")) < 0).all() else 1
             ds = rows.set_axis(index).to_xarray().isel(y=slice(None, None, order))
             units = {i: _units(r"[(\[](.+)[)\]]$", name) for i, name in names.items()}
@@ -144,6 +133,28 @@ def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.D
             "that has each pixel of such a grid once. Several fields need a header with a column t."
         )
     return []
+
+
+def _column_names(table: Table, rows: pd.DataFrame) -> dict[int, str]:
+    """Return each column's name from the lowest line that has enough names, or else its number."""
+    names = {i: str(i + 1) for i in rows}
+    for line in table.above.values():
+        header = split_names(line.lstrip("#% "), table.separator)
+        if tecplot := re.search(r'(?i)variables *=((?:[ ,]*"[^"]*")+)', line):
+            header = re.findall(r'"([^"]*)"', tecplot[1])
+        if max(rows.columns, default=0) < len(header) <= table.width < 100:
+            names = {i: header[i] for i in rows}
+    return names
+
+
+def _with_marked_holes(rows: pd.DataFrame, names: dict[int, str], notes: list[str]) -> pd.DataFrame:
+    """Put NaN where DaVis or OpenPIV has no vector. They write 0, and mark it in another column."""
+    columns = {plain_name(name): rows[i] for i, name in names.items()}
+    is_masked = columns["mask"] != 0 if {"mask", "flags"} <= columns.keys() else False
+    if not np.any(is_hole := is_masked | (columns.get("isvalid", 1) == 0)):
+        return rows
+    notes.append("The pixels that it marks as masked or not valid are holes.")
+    return rows.mask(is_hole, axis=0)
 
 
 def _read_matrices(table: Table, rows: pd.DataFrame, x: list[float], has_y: bool) -> xr.DataArray:

@@ -25,8 +25,8 @@ from nwp.readers.table import NO_OPTIONS, TableOptions
 
 # Each binary format has a name, a pattern for its first bytes, and a reader.
 FORMATS = {
-    "NumPy's format": (rb"\x93NUMPY", field_arrays.read_npy),
-    "an .npz file": (rb"PK\x03\x04", field_arrays.read_npz),
+    "NumPy's format": (source.NPY, field_arrays.read_npy),
+    "an .npz file": (source.ZIP, field_arrays.read_npz),
     "NetCDF": (rb"CDF[\x01\x02\x05]", field_arrays.read_classic_netcdf),
     "HDF5": (rb"\x89HDF|MATLAB 7\.3", field_arrays.read_hdf5),
     "MATLAB's format": (rb"MATLAB 5\.0", field_arrays.read_matlab),
@@ -77,17 +77,17 @@ def read_fields(
         arrays = _open_arrays(path, variable, options, closing, notes)
         with prefix_errors(path):
             fields = [*field_grid.split_fields(arrays)]
-            first, y, x = field_grid.upright(fields[0])
+            y, x = field_grid.grid_axes(fields[0])
 
         def read(number: int) -> np.ndarray:
             with prefix_errors(path):
-                values, *axes = field_grid.upright(fields[number])
+                values, *axes = field_grid.load_field(fields[number])
                 if not all(map(np.array_equal, axes, (y, x))):
                     raise InputError("its fields lie on several grids. Choose with `variable`.")
                 return values
 
         coords = {"y": ("y", y.values, y.attrs), "x": ("x", x.values, x.attrs)}
-        stack = paged((len(fields), *first.shape), read, coords=coords, name=fields[0].name)
+        stack = paged((len(fields), y.size, x.size), read, coords=coords, name=fields[0].name)
         if stack.size <= MAX_LOADED_PIXELS:
             stack.load()
         else:
@@ -109,6 +109,7 @@ class FieldFiles:
         source.require_distinct(paths)
         self._variable, self._spacing, self._options = variable, spacing, options
         self._notes: dict[Path, list[str]] = {path: [] for path in paths}
+        # Each field adds its grid, its holes, its lowest and highest value, and their unit.
         self._facts: list[tuple[str, int, float, float, str]] = []
 
     def __iter__(self) -> Iterator[Field]:
@@ -184,7 +185,7 @@ def _choose(arrays: Any, variable: str | None, notes: list[str]) -> list[xr.Data
         wanted = str(variable).lstrip("/")
         # A band is called "2:slope", an array "run/h", and a column "u [m/s]".
         aliases = {n: [*n.split(":"), n.rpartition("/")[2], plain_name(n)] for n in fields}
-        chosen = [wanted] * (wanted in names) or [n for n in fields if fnmatchcase(n, wanted)]
+        chosen = [wanted] if wanted in names else [n for n in fields if fnmatchcase(n, wanted)]
         chosen = chosen or [n for n in fields if {wanted, plain_name(wanted)} & {*aliases[n]}]
     # `numpy.savez(file, *fields)` numbers its arrays.
     quantities = {re.sub(r"^arr_\d+$", "", name) for name in chosen}
@@ -198,10 +199,10 @@ def _choose(arrays: Any, variable: str | None, notes: list[str]) -> list[xr.Data
     if len(names) > 1:
         notes.append(f"Of {join_names(names)}, these are used: {join_names(chosen)}.")
     by_name = {str(array.name).lower(): array for array in arrays}
-    return [_with_places(array, by_name) for array in arrays if array.name in chosen]
+    return [_with_coordinates(array, by_name) for array in arrays if array.name in chosen]
 
 
-def _with_places(array: xr.DataArray, by_name: dict[str, xr.DataArray]) -> xr.DataArray:
+def _with_coordinates(array: xr.DataArray, by_name: dict[str, xr.DataArray]) -> xr.DataArray:
     """Take the coordinates from arrays x and y beside a field: vectors, or as from meshgrid."""
     folder, places = str(array.name).rpartition("/")[0], dict[Any, Any]()
     dims = field_grid.grid_dims(array) or [d for d in array.dims if array.sizes[d] > 1][-2:]

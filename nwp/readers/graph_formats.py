@@ -24,7 +24,8 @@ UNDIRECTED = "The file's edges have a direction, which is ignored."
 # This matches a GML file up to the bracket that opens its graph.
 _GML_START = r'(?:\s*+(?:#.*+|(?!graph\b)\w++[ \t]++(?:".*+|[\d.]++)))*+\s*+graph\s*\['
 # Only a directed graph tells an edge that is listed both ways from one that is repeated. As text,
-# no attribute can fail to convert. networkx gives edges no default that is for all.
+# no attribute can fail to convert. networkx needs a name for each key, and gives the edges a key's
+# default only if the key says for="edge".
 _GRAPHML_CHANGES = {
     "(?s)<!--.*?-->": "",
     "<graphml>": '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
@@ -66,7 +67,7 @@ def reader_for(text: bytes) -> Callable[[bytes, Roles, list[str]], ListedEdges] 
 
 
 def _rows_below(text: bytes, line: int, width: int) -> pd.DataFrame:
-    """Read the rows of numbers below a line. Any first two are nodes, and the last is a weight."""
+    """Read the rows below a line. Each ends in a weight, and a longer row starts with two nodes."""
     table = Table(text, TableOptions(first_row=line + 1), [], width)
     if table.width != width:
         remedy = NO_WEIGHTS if table.width < width else "Correct it."
@@ -109,8 +110,10 @@ def _read_dimacs(text: bytes, roles: Roles, notes: list[str]) -> ListedEdges:
     roles.require_no_option("DIMACS")
     head = next(re.finditer(rb"(?m)^\s*p\s+(\w+)\s+(\d{1,18})\d*\s+(\d{1,18})", text))
     line, width = text.count(b"\n", 0, head.end()) + 1, 5 if head[1] == b"min" else 3
-    notes += [UNDIRECTED] * (b"\na" in text)
-    notes += ["The lines about nodes are skipped."] * bool(re.search(rb"\n[nv]\s", text))
+    if b"\na" in text:
+        notes.append(UNDIRECTED)
+    if re.search(rb"\n[nv]\s", text):
+        notes.append("The lines about nodes are skipped.")
     rows = _rows_below(re.sub(rb"\n[ \t]*(?:[ae][ \t]|[cnv].*)", b"\n", text), line, width)
     counts, description = (line, int(head[2]), int(head[3])), "DIMACS, with the weight last"
     # The road maps of the DIMACS challenge list some edges twice.
@@ -124,7 +127,8 @@ def _read_graphml(text: bytes, roles: Roles, notes: list[str]) -> ListedEdges:
     if b"<!ENTITY" in text:  # XML entities can expand without limit.
         raise InputError("it defines XML entities, which GraphML has no need of. Remove them.")
     document = normalize("NFC", text.decode()).lstrip()
-    notes += [UNDIRECTED] * bool(re.search(r"""=["']directed|directed=["']true""", document))
+    if re.search(r"""=["']directed|directed=["']true""", document):
+        notes.append(UNDIRECTED)
     for old, new in _GRAPHML_CHANGES.items():
         document = re.sub(old, new, document)
     with reading_as("GraphML"):

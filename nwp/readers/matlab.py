@@ -15,17 +15,21 @@ from nwp.readers.source import MAX_BYTES, reading_as, require_size
 
 # A file is a header and a sequence of elements, which have these types.
 ARRAY, COMPRESSED, NUMBERS = 14, 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
-# An array's flags give its class in their lowest byte. Classes 4 to 15 hold text or numbers.
-SPARSE_CLASS, OPAQUE_CLASS, COMPLEX_FLAG = 5, 17, 0x800
+# An array's flags give its class in their lowest byte. An opaque array has no shape.
+TEXT_CLASS, SPARSE_CLASS, NUMBER_CLASSES, OPAQUE_CLASS = 4, 5, range(6, 16), 17
+COMPLEX_FLAG = 0x800
 
 
 def load_arrays(data: bytes, limit: int) -> dict[str, np.ndarray]:
-    """Return each array, also those in structures and cells, by a path like "run/x" or "c/1".
-
-    The file is checked first, since on damage SciPy may crash the process or exhaust the memory.
-    """
+    """Return each array, also those in structures and cells, by a path like "run/x" or "c/1"."""
     from scipy.io import loadmat
 
+    _check_file(data, limit)
+    return dict(_arrays_inside("", loadmat(io.BytesIO(data), simplify_cells=True)))
+
+
+def _check_file(data: bytes, limit: int) -> None:
+    """Refuse a damaged or oversized file, on which SciPy may crash or exhaust the memory."""
     order, size = "<" if data[126:128] == b"IM" else ">", 0
     for kind, content in _elements(memoryview(data)[128:], order):
         if kind == COMPRESSED:
@@ -33,7 +37,6 @@ def load_arrays(data: bytes, limit: int) -> dict[str, np.ndarray]:
             require_size(size := size + len(unpacked), limit, " after decompression")
             _, content = next(_elements(memoryview(unpacked), order))
         _check_array(content, order)
-    return dict(_arrays_inside("", loadmat(io.BytesIO(data), simplify_cells=True)))
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -53,9 +56,11 @@ def _check_array(data: memoryview, order: str) -> None:
         flags, _ = struct.unpack(f"{order}II", parts[0][1])
         kind, shape = flags % 256, np.frombuffer(parts[1][1], f"{order}u4", len(parts[1][1]) // 4)
         has_room = kind in (SPARSE_CLASS, OPAQUE_CLASS) or math.prod(shape.tolist()) <= len(data)
+        # A sparse array adds two lists of indices, and a complex one its imaginary parts.
         count = 4 + 2 * (kind == SPARSE_CLASS) + bool(flags & COMPLEX_FLAG)
         has_numbers = len(parts) == count and all(part in NUMBERS for part, _ in parts)
-        if not has_room or (4 <= kind <= 15 and not has_numbers) or (kind == 4 and not len(shape)):
+        lacks_numbers = kind in (TEXT_CLASS, SPARSE_CLASS, *NUMBER_CLASSES) and not has_numbers
+        if not has_room or lacks_numbers or (kind == TEXT_CLASS and not len(shape)):
             raise ValueError("an array does not hold what its flags and its shape promise")
         for content in (content for part, content in parts if part == ARRAY):
             _check_array(content, order)

@@ -1,8 +1,9 @@
 """Make a table of points from columns of text or from arrays.
 
 The table is a DataFrame. `z` is the point x + iy, or NaN at a gap. `curve` and `L` are labels, and
-`step` is a number. A label that no name or option vouches for is called `curve?`, because it may be
-a parameter that several curves share. The index locates a point for messages, as in "line 7".
+`step` is a number. A label that we inferred from its values alone is called `inferred_curve`. It is
+trusted less, because it may be a parameter that several curves share. The index locates a point for
+messages, as in "line 7".
 """
 
 import re
@@ -25,7 +26,7 @@ from nwp.readers.table import COMMENT, SAMPLE_LINES, Table
 Arrays = dict[str, np.ndarray]
 Described = tuple[pd.DataFrame, str]  # a table of points, and how it was read
 
-LABELS = ("curve", "curve?", "L")
+LABELS = ("curve", "inferred_curve", "L")
 _STEM = "(coords?|coordinate|pos|position|point|value|val|p|s|i)"
 _CURVE = "curve|path|sample|walk(er)?|trace|traj(ectory)?|track|reali[sz]ation|replica|run|trial"
 _CURVE += "|chain|contour|interface|line|particle|config(uration)?|instance"
@@ -44,6 +45,11 @@ LENGTHS = ("lengths", "length", "lens", "counts", "npoints")
 OFFSETS = ("offsets", "indptr", "starts")
 
 
+def label_roles(table: pd.DataFrame) -> list[str]:
+    """List the columns of a table of points that hold labels."""
+    return [role for role in LABELS if role in table]
+
+
 def _roles_by_name(names: list[str], given: Collection[str]) -> Positions:
     words, found = list(map(plain_name, names)), Positions()
     for role, patterns in NAMES.items():
@@ -59,7 +65,7 @@ def _kind(values: list[Any]) -> str | None:
     """Judge a column by its first values. A label is constant in runs, and steps rise."""
     runs = [len([*run]) for _, run in groupby(values)]
     if min(runs[:-1], default=2) > 1 or len(set(values)) == len(runs) < len(values) / 2:
-        return "curve?"
+        return "inferred_curve"
     numbers = [np.nan if isinstance(value, str) else value.real for value in values]
     return "step" if all(b > a or b == numbers[0] < a for a, b in pairwise(numbers)) else None
 
@@ -70,7 +76,9 @@ def _roles_by_content(named: Positions, heads: Heads) -> Positions:
     found = dict(named) or {"z": last}
     if not named and leading and complex not in map(type, heads[last]):
         found = {"x": leading[-1], "y": last}
-    if "L" in found and _kind(heads.get(found["L"], [])) != "curve?":  # "l" means many things.
+    if (
+        "L" in found and _kind(heads.get(found["L"], [])) != "inferred_curve"
+    ):  # "l" means many things.
         del found["L"]
     # Without a curve's number, names such as "n" and "t" must be judged like unknown ones.
     doubtful = [found.pop("step")] if "step" in found and "curve" not in found else []
@@ -80,7 +88,9 @@ def _roles_by_content(named: Positions, heads: Heads) -> Positions:
     before = [i for i in before if len({v for v in heads[i] if type(v) is str}) < len(heads[i])]
     others = sorted({*before, *doubtful} & heads.keys())
     kinds = [_kind(heads[i]) for i in others]
-    if not named and kinds == ["curve?"] * 2:  # The sizes change less often than the curves.
+    if (
+        not named and kinds == ["inferred_curve"] * 2
+    ):  # The sizes change less often than the curves.
         sizes, numbers = (len([*groupby(heads[i])]) for i in others)
         kinds[0] = "L" if sizes <= numbers and heads[others[0]][0] not in (0, 1) else None
     if len(set(kinds) - {None}) < len([kind for kind in kinds if kind or not named]):
@@ -96,7 +106,10 @@ CORNERS = replace(CURVES, known=("x", "y", "z"), option="--boundary-columns")
 
 
 def _points(x: Any, y: Any = None) -> Points:
-    """Return x + iy, or a copy of the complex x. In that, nan + 0j is padding, as both NaN are."""
+    """Return x + iy, or without y a copy of the complex x.
+
+    Padding a complex array with NaN gives nan + 0j, so that becomes NaN in both parts.
+    """
     if {part.dtype.kind for part in (x, y) if part is not None} - {*("c" if y is None else "iuf")}:
         raise InputError("its points are neither pairs of real numbers nor complex numbers.")
     z = np.array(x, complex)

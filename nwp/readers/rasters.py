@@ -16,7 +16,7 @@ from nwp.readers.lazy import Arrays, OpenFile, axis, paged
 # GDAL's other drivers may follow a file's references to URLs, or read only a part of a file.
 DRIVERS = "GTiff PNG PNM BMP AAIGrid GRASSASCIIGrid GSAG GSBG GS7BG ENVI EHdr HFA SAGA RST "
 DRIVERS += "PCRaster SRTMHGT DTED BT GRIB JP2OpenJPEG"
-RAW_DRIVERS = ("ENVI", "EHdr", "PNM", "SAGA", "RST", "BT")  # They read a lost end as zeros.
+RAW_DRIVERS = ("ENVI", "EHdr", "PNM", "SAGA", "RST", "BT")  # They pad a cut file with zeros.
 GDAL_TAGS = (33550, 33922, 34264, 42112, 42113)  # These TIFF tags give a place, a scale or holes.
 LUMA = (0.299, 0.587, 0.114)  # These weights of red, green and blue give the brightness.
 
@@ -34,7 +34,7 @@ def read_raster(opened: OpenFile) -> Arrays:
     if first.driver in RAW_DRIVERS and opened.file.seek(0, 2) < size:
         raise InputError(f"it is cut short: its header promises {size:,} bytes. Copy it again.")
     coords = {}
-    # Without a place on the Earth, rasterio warns, and the transform holds anything.
+    # If a file states no coordinates, rasterio warns, and its transform may hold garbage.
     if rasterio.errors.NotGeoreferencedWarning not in (remark.category for remark in remarks):
         (dx, dy), place = first.res, first.transform
         if abs(place.a * place.b + place.d * place.e) > 0.01 * dx * dy:
@@ -74,7 +74,10 @@ def _picture(raster: Any, notes: list[str], _: int) -> np.ndarray:
 def _brightness(colours: np.ndarray, opacity: Any, notes: list[str]) -> np.ndarray:
     if (colours[..., :3] == colours[..., :1]).all():
         return np.ma.masked_array(colours[..., 0], opacity == 0)
-    notes.append("It has colours, so its brightness is used. That misreads a rainbow's scale.")
+    notes.append(
+        "The image has colours, so its brightness is used. That misreads a colour map whose "
+        "brightness rises and falls, such as a rainbow."
+    )
     return np.ma.masked_array(colours[..., :3] @ LUMA, opacity == 0)
 
 
@@ -146,18 +149,18 @@ def _channels(series: Any, notes: list[str]) -> Arrays:
     by_channel = np.moveaxis(numbers, channel, 0) if channel >= 0 else numbers[None]
     names = re.findall(r'<Channel [^>]*?\bName="([^"]*)"', tiff.ome_metadata or "")
     parts = product(by_channel, range(1 if is_picture else samples - has_alpha))
+    labels, coords = np.ravel(imagej.get("Labels", [])), _grid(page)
     for i, (chosen, sample) in enumerate(parts):
         # Pages or series with unlike titles, such as Height and Phase, are unlike quantities.
-        titles = np.array([_title(series, n) for n in chosen.ravel()])
+        titles = np.array([_title(series, n, labels) for n in chosen.ravel()])
         for title in dict.fromkeys(titles):
             kept = chosen.ravel()[titles == title]
-            stack = paged((len(kept), *shape), partial(read, kept, sample), coords=_grid(page))
+            stack = paged((len(kept), *shape), partial(read, kept, sample), coords=coords)
             yield stack.rename(":".join(filter(None, [str(i + 1), *names[i : i + 1], title])))
 
 
-def _title(series: Any, number: int) -> str:
-    """Return the title of a page or of its series, without its digits."""
-    labels = np.ravel((series.parent.imagej_metadata or {}).get("Labels", []))
+def _title(series: Any, number: int, labels: np.ndarray) -> str:
+    """Return a page's label from ImageJ, or else its name or its series' name, without digits."""
     tags = {} if series.is_truncated else getattr(series[int(number)], "tags", {})
     title = tags["PageName"].value if "PageName" in tags else series.name
     title = labels[number] if len(labels) > number else title
@@ -165,7 +168,10 @@ def _title(series: Any, number: int) -> str:
 
 
 def _grid(page: Any) -> dict[str, xr.Variable]:
-    """Return x and y from OME's pixel size, or from the resolution unless that is a printer's."""
+    """Return x and y from OME's pixel size, or else from the resolution.
+
+    A resolution in dots per inch that is equal both ways is meant for printing, and is ignored.
+    """
     ome = dict(re.findall(r'PhysicalSize(\w+)="([^"]+)"', page.parent.ome_metadata or ""))
     unit = {3: "cm", 4: "mm", 5: "µm"}.get(page.resolutionunit, "")
     imagej = page.parent.imagej_metadata or {}

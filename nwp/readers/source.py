@@ -71,7 +71,8 @@ def as_utf8(data: bytes, notes: list[str]) -> bytes:
         if not data.decode(errors="ignore").isascii():
             raise InputError("only a part of it is UTF-8. Save it all as UTF-8.")
         notes.append("The file is taken as Windows-1252. If it is not, save it as UTF-8.")
-    # Python's csv module ends lines with \r\r\n on Windows. Joined files repeat their first mark.
+    # Python's csv module ends lines with \r\r\n on Windows. Files that were joined may each have
+    # brought a byte-order mark.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").encode()
 

@@ -29,6 +29,7 @@ SAMPLE_LINES = 200  # The layout is judged from so many lines, or from a dozen l
 ERRORS = ["#N/A", "#NV", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"]  # of spreadsheets
 COMMENT = r"[ \t]*(?:#(?!N/A|NV[,;\t]|[A-Z/0]{3,5}[!?])|%|//)"  # These errors start no comment.
 _ONLY_NUMBERS = r"[\s,;|]*([-+]?[\d.]++([eE][-+]?\d+)?[\s,;|]*+){%d,}"  # with any separators
+# This matches a number whose point cannot stand between thousands, such as 0.125 or 1.5.
 _CLEAR_POINT = r"(?<![\d.])(0?|\d{4,})\.\d|\.(?!\d{3}(?![\deE]))\d|\d[eE]-"
 _BLANK = '[ \t,;|"\u00a0\f\x1a]*+'
 _INSIDE = r"""'[^'\n]*'|"[^"\n]*"|[^()\[\]{}\n]"""
@@ -81,6 +82,26 @@ def _for_pandas(text: str, separator: str) -> str:
     return text.replace("\u00a0", " ") if separator == " " else text
 
 
+def _first_lines(text: bytes, start: int) -> tuple[dict[int, str], list[int]]:
+    """Return the first lines that are not blank, and the numbers of those that may be rows.
+
+    A row is no comment, and does not lie above the line `start`.
+    """
+    lines, sample, weight = {}, [], 0
+    for number, raw in enumerate(io.BytesIO(text), 1):
+        if re.fullmatch(_BLANK, line := normalize("NFC", raw.decode().removesuffix("\n"))):
+            continue
+        lines[number] = line
+        if number >= start and not re.match(COMMENT, line):
+            sample.append(number)
+            weight += min(1 + len(line) // 128, 16)  # A long line counts as several.
+        if weight >= SAMPLE_LINES:
+            break
+    if not sample:
+        raise InputError("it holds no rows.")
+    return lines, sample
+
+
 def _separator(lines: list[str], needed: int) -> str:
     """Return the separator that makes rows of the most lines, and leaves the fewest words."""
 
@@ -96,12 +117,12 @@ def _separator(lines: list[str], needed: int) -> str:
 def _first_row(rows: dict[int, list[str]], width: int) -> int:
     """Return the line of the first row. A faulty row counts, so that it is refused, not skipped."""
     valued = [row[: min(width, 20)] for row in rows.values() if any(map(is_value, row))]
+    if not valued:
+        raise InputError("it holds no rows with numbers.")
     columns = enumerate(zip_longest(*valued[len(valued) // 2 :][-10:], fillvalue=""))
     numeric = [i for i, c in columns if sum(map(is_value, c)) > sum(map(bool, c)) / 2]
     full = (row for row in valued if len(row) == min(width, 20))
     names = Counter(cell for row in full for cell in row if cell and not is_value(cell))
-    if not valued:
-        raise InputError("it holds no rows with numbers.")
 
     def likeness(cells: list[str]) -> int:
         """Return 2 for a sound row, 1 for what may be a faulty one, and 0 for any other line."""
@@ -109,7 +130,9 @@ def _first_row(rows: dict[int, list[str]], width: int) -> int:
         if is_too_long or "=" in cells or cells[0].endswith(":"):
             return 0
         if len(cells) <= numeric[-1] or (numeric[-1] > 1 and cells[0] and not any(cells[2:])):
-            return int(any(names[cell] > any(map(is_value, cells)) for cell in cells))
+            # A short line is a row if other rows have one of its words. It may itself be counted.
+            own = int(any(map(is_value, cells)))
+            return int(any(names[cell] > own for cell in cells))
         words = [cells[i] for i in numeric if not is_value(cells[i]) and cells[i] not in MISSING]
         if not any(map(is_value, cells)):
             return int(not words and cells[-1] in MISSING[1:])
@@ -135,22 +158,14 @@ class Table:
         self.decimal = options.decimal and MARKS[choice("decimal", options.decimal, MARKS)]
         self.header, self.header_line = list[str](), ""
         self.skipped: dict[int, str] = {}  # the blank lines and comments among the rows read so far
-        self.lines, sample, weight = dict[int, str](), list[int](), 0
-        for number, raw in enumerate(io.BytesIO(text), 1):
-            if not re.fullmatch(_BLANK, line := normalize("NFC", raw.decode().removesuffix("\n"))):
-                self.lines[number] = line
-                if number >= (options.first_row or 1) and not re.match(COMMENT, line):
-                    sample.append(number)
-                    if (weight := weight + min(1 + len(line) // 128, 16)) >= SAMPLE_LINES:
-                        break
-        if not (last := sample[len(sample) // 2 :][-10:]):  # These lines are surely rows.
-            raise InputError("it holds no rows.")
-        upper = [n for n in sample[:3] if re.fullmatch(_ONLY_NUMBERS % needed, self.lines[n])]
-        self.separator = _separator([self.lines[number] for number in {*upper, *last}], needed)
-        rows = {number: split(self.lines[number], self.separator) for number in sample}
+        lines, sample = _first_lines(text, options.first_row or 1)
+        last = sample[len(sample) // 2 :][-10:]  # These lines are surely rows.
+        upper = [n for n in sample[:3] if re.fullmatch(_ONLY_NUMBERS % needed, lines[n])]
+        self.separator = _separator([lines[number] for number in {*upper, *last}], needed)
+        rows = {number: split(lines[number], self.separator) for number in sample}
         self.width = Counter(len(rows[number]) for number in last).most_common(1)[0][0]
         self.first_line = sample[0] if options.first_row else _first_row(rows, self.width)
-        self.above = {n: line for n, line in self.lines.items() if n < self.first_line}
+        self.above = {n: line for n, line in lines.items() if n < self.first_line}
         self.sample = [cells for number, cells in rows.items() if number >= self.first_line]
 
     def column(self, position: int) -> list[Any]:
@@ -159,6 +174,7 @@ class Table:
         return [value_of(cells[position]) for cells in self.sample if len(cells) >= least]
 
     def skip_labels(self) -> None:
+        """Skip the first row, because its numbers only label the columns."""
         self.notes.append(f"Line {self.first_line} is taken for the labels of the columns.")
         self.first_line, self.sample = self.first_line + 1, self.sample[1:]
 
@@ -228,11 +244,12 @@ class Table:
         values = frame[[*names]].to_numpy(float)
         for row, column in np.argwhere(np.isinf(values))[:1]:
             raise InputError(f"line {lines[row]}: {[*names.values()][column]} is not finite.")
-        # Where semicolons are usual, so is a point between thousands.
-        if self.separator == ";" and not self.decimal and not re.search(_CLEAR_POINT, part):
-            for row, column in np.argwhere(values > np.floor(values))[:1]:
+        if not self.decimal and (is_fraction := values > np.floor(values)).any():
+            # Countries that put semicolons between cells also put points between thousands.
+            if self.separator == ";" and not re.search(_CLEAR_POINT, part):
+                row, column = np.argwhere(is_fraction)[0]
                 raise InputError(f"line {lines[row]}: {values[row, column]:.3f} {IS_AMBIGUOUS}")
-        self.decimal = self.decimal or "." * bool((values > np.floor(values)).any())
+            self.decimal = "."
         return frame
 
     def _check_widths(self, part: str, lines: np.ndarray, width: int, used: int) -> None:
@@ -242,9 +259,9 @@ class Table:
             if line.count('"') % 2 and re.search(rf'(^|[{self.separator}]) *"', line):
                 raise InputError(f"line {number}: its quotes do not pair up within the line.")
             if len(cells := split(line, self.separator)) < least or any(cells[width:]):
-                hint = " A decimal comma needs quotes, or another separator."
-                hint *= self.separator == "," and len(cells) > width
-                hint = hint or " If it is no row, start it with #."
+                hint = " If it is no row, start it with #."
+                if self.separator == "," and len(cells) > width:
+                    hint = " A decimal comma needs quotes, or another separator."
                 raise InputError(f"line {number} has {len(cells):,} cell(s), not {width:,}.{hint}")
 
     def as_numbers(self, cells: pd.DataFrame, names: Mapping[int, str]) -> np.ndarray:
@@ -255,8 +272,9 @@ class Table:
                 values[row, column] = real(str(cell).strip(), self.decimal or ".", is_stated)
             except InputError as error:
                 line = int(cells.index[row])
-                hint = f" If it is no row, give --first-row {line + 1}, or start it with #."
-                hint *= line < self.first_line + 2 and str(cell).isalpha()
+                hint = ""
+                if line < self.first_line + 2 and str(cell).isalpha():
+                    hint = f" If it is no row, give --first-row {line + 1}, or start it with #."
                 name = names[cells.columns[column]]
                 raise InputError(f"line {line}: {name} {error}{hint}") from None
         return values

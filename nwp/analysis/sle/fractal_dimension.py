@@ -58,6 +58,8 @@ UNEVEN_ROUGHNESS = ConsistencyCheck(
     "uneven_roughness", "the relative difference in roughness between parts of the curves", 0.3
 )
 
+NEEDS_LIKE_ENDS = "needs discs whose L is a multiple of 3, on the honeycomb"
+
 FIELDS = {
     **estimate("d_f", "fractal dimension, from a power-law fit"),
     **estimate("kappa", "8 (d_f - 1)"),
@@ -132,18 +134,15 @@ def _series(samples: Samples, ensembles: list[EnsembleData]) -> ResultRow:
         "sizes_used": len(ensembles),
     }
     if len(ensembles) > 1 and any(ensemble.has_unlike_ends for ensemble in ensembles):
-        return row | {"note": "needs discs whose L is a multiple of 3, on the honeycomb"}
+        return row | {"note": NEEDS_LIKE_ENDS}
     if ensembles and not are_comparable(ensembles) and ensembles[-1].has_points:
         return divider_method(ensembles[-1])
     if len(ensembles) < 2:
         return row | {
             "note": f"needs 2 sizes with {MIN_SAMPLES_FOR_ERROR} samples each, has {len(ensembles)}"
         }
-    lengths = [ensemble.column("length") for ensemble in ensembles]
-    logs = np.log([jackknife.means([values]) for values in lengths])
-    # Without disorder all paths are equal, so a floor keeps the weights finite.
-    variance = np.array([max(v.var(ddof=1) / v.mean() ** 2, 1e-12) / len(v) for v in lengths])
-    x, y = np.log([ensemble.L for ensemble in ensembles]), logs[:, 0]
+    x, logs, variance = log_lengths(ensembles)
+    y = logs[:, 0]
     line = WeightedFit.line(x, variance)
     intercept, d_f = line.weights @ logs
     return (
@@ -160,6 +159,15 @@ def _series(samples: Samples, ensembles: list[EnsembleData]) -> ResultRow:
             "length_error": by_size(samples, ensembles, np.exp(y) * np.sqrt(variance)),
         }
     )
+
+
+def log_lengths(ensembles: list[EnsembleData]) -> tuple[Floats, Floats, Floats]:
+    """Return ln L, the log of each mean length with its replicates, and that log's variance."""
+    lengths = [ensemble.column("length") for ensemble in ensembles]
+    logs = np.log([jackknife.means([values]) for values in lengths])
+    # Without disorder all paths are equal, so a floor keeps the weights finite.
+    variance = np.array([max(v.var(ddof=1) / v.mean() ** 2, 1e-12) / len(v) for v in lengths])
+    return np.log([ensemble.L for ensemble in ensembles]), logs, variance
 
 
 def drift_without_smallest(x: Floats, y: Floats, variance: Floats) -> ResultRow:

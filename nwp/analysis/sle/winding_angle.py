@@ -29,7 +29,7 @@ from nwp.analysis.sle.evidence import (
     row_over_sizes,
     why_not_run,
 )
-from nwp.analysis.sle.fractal_dimension import drift_without_smallest
+from nwp.analysis.sle.fractal_dimension import NEEDS_LIKE_ENDS, drift_without_smallest, log_lengths
 from nwp.analysis.sle.inputs import JudgedEnsemble
 from nwp.analysis.sle.sle_test import SleTest
 from nwp.analysis.statistics import jackknife
@@ -115,10 +115,9 @@ def _may_skip_bays(ensembles: list[EnsembleData]) -> bool:
     steps = np.abs(np.diff(next(ensembles[-1].bundles(1)).points))
     if steps.std() < 0.1 * steps.mean():
         return False
-    lengths = [ensemble.column("length") for ensemble in ensembles]
-    variance = np.array([max(v.var(ddof=1) / v.mean() ** 2, 1e-12) / len(v) for v in lengths])
-    line = WeightedFit.line(np.log([ensemble.L for ensemble in ensembles]), variance)
-    d_f = line.weights[1] @ np.log([v.mean() for v in lengths])
+    x, logs, variance = log_lengths(ensembles)
+    line = WeightedFit.line(x, variance)
+    d_f = line.weights[1] @ logs[:, 0]
     return bool(8 * (d_f + line.errors[1] - 1) > MAX_KAPPA_OFF_LATTICE)
 
 
@@ -130,14 +129,17 @@ def _series(samples: Samples, ensembles: list[EnsembleData]) -> ResultRow:
             "note": f"needs 2 sizes with {MIN_SAMPLES_FOR_ERROR} samples each, has {len(ensembles)}"
         }
     if any(ensemble.has_unlike_ends for ensemble in ensembles):
-        return row | {"note": "needs discs whose L is a multiple of 3, on the honeycomb"}
+        return row | {"note": NEEDS_LIKE_ENDS}
     if not are_comparable(ensembles):
         return row | {"note": "needs sizes whose curves are resolved equally finely"}
     variance, crossed = map(np.array, zip(*map(winding_variance, ensembles), strict=True))
     if crossed.max() > MAX_CROSSING_FRACTION:
         return row | {"note": f"needs curves that do not cross themselves; {crossed.max():.0%} do"}
     if _may_skip_bays(ensembles):
-        return row | {"note": "needs a lattice, for curves that may be rougher than kappa = 4.5"}
+        limit = MAX_KAPPA_OFF_LATTICE
+        return row | {
+            "note": f"needs a lattice, for curves that may be rougher than kappa = {limit}"
+        }
     error = jackknife.error(variance.T[1:])
     x, weights = np.log([ensemble.L for ensemble in ensembles]), np.maximum(error, 1e-6) ** 2
     line = WeightedFit.line(x, weights)
