@@ -10,8 +10,7 @@ UV = $(VERSIONS)/uv/bin/uv
 demo: $(VENV)/installed
 	mkdir -p build/demo
 	cd build/demo && "$(BIN)/nwp" campaign run ../../campaigns/quick.toml
-	"$(BIN)/nwp" analyze build/demo/quick.zarr
-	"$(BIN)/nwp" report build/demo/quick.zarr --out build/demo/report.html
+	"$(BIN)/nwp" analyze build/demo/quick.zarr --report build/demo/report.html
 
 docs: $(VENV)/installed-docs
 	"$(BIN)/sphinx-build" --quiet --fresh-env --fail-on-warning docs build/docs

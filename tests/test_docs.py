@@ -67,7 +67,7 @@ def test_every_page_is_listed(listing):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/study.md", "docs/why.md", "docs/campaigns.md"]
+    "page", ["README.md", "docs/tutorial.md", "docs/study.md", "docs/campaigns.md"]
 )
 def test_the_commands_and_their_options_exist(page):
     """These take too long to run here. The slow tests follow the tutorial in earnest."""

@@ -29,7 +29,8 @@ def public_names():
 
 
 PUBLIC = public_names()
-COMMON = {"samples", "note"}  # the docstring of nwp.analysis explains these, and errors
+# The docstring of nwp.analysis explains these, and the errors.
+COMMON = {"samples", "note", "cause", "model_number"}
 
 
 def sections(name):

@@ -132,6 +132,6 @@ def writes_in_place(source):
 
 def test_the_commands_write_only_through_the_helper():
     assert writes_in_place("p.write_text('a')\np.open('rb')\nopen(p, 'w')") == [1, 3]
-    for package in ("cli", "report", "study", "readers", "curves", "analysis"):
+    for package in ("cli", "report", "readers", "curves", "analysis"):
         for file in (REPOSITORY / "nwp" / package).rglob("*.py"):
             assert not writes_in_place(file.read_text(encoding="utf-8")), file

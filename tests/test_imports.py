@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.metadata import packages_distributions
 
 import pytest
@@ -26,7 +27,6 @@ MAY_IMPORT = {
     "campaign": {"model", "sim", "store", "readers"},
     "analysis": {"geometry", "theory", "model", "curves"},
     "report": {"geometry", "model", "sim", "curves", "store", "analysis"},
-    "study": {"geometry", "theory", "model", "sim", "curves", "store", "analysis", "report"},
 }
 MAY_IMPORT["cli"] = set(MAY_IMPORT)
 MODULES = {
@@ -81,6 +81,17 @@ def test_the_modules_import_each_other_in_no_cycle():
     # The top of the package only loads its public names on first use.
     ours = {name: found & MODULES.keys() for name, found in IMPORTS.items() if name != "nwp"}
     TopologicalSorter(ours).prepare()
+
+
+def test_the_studies_use_only_public_names():
+    (script,) = (REPOSITORY / "studies").glob("*.py")
+    source = script.read_text(encoding="utf-8")
+    assert {name for name in imported_by(source) if name.startswith("nwp")} <= {
+        "nwp",
+        "nwp.analysis",
+    }
+    for module, name in re.findall(r"\b(nwp(?:\.analysis|\.report)?)\.(\w+)\b(?!\.)", source):
+        assert name in import_module(module).__all__
 
 
 def test_every_imported_library_is_declared():

@@ -14,7 +14,6 @@ from nwp import analysis
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.analysis.statistics.finite_size import systematic_error
 from nwp.analysis.statistics.weighted_fit import WeightedFit
-from nwp.report.wording import with_total_error
 
 PLANE = ("square", "honeycomb", "triangular")
 STORES = (*PLANE, "3d", "4d", "5d", "6d")
@@ -49,7 +48,7 @@ def interpolated(size: xr.Dataset, name: str, rho_c: Estimate) -> tuple[Estimate
     near = known.isel(rho=np.argsort(abs(known.rho.values - rho_c.value))[:NEAREST])
     line = WeightedFit.line(near.rho.values - rho_c.value, near[f"{name}_error"].values ** 2)
     value, slope = line.parameters(near[name].values)
-    return Estimate(value, line.errors[0], from_rho=abs(slope) * rho_c.error), near.rho
+    return Estimate(value, math.hypot(line.errors[0], slope * rho_c.error)), near.rho
 
 
 def from_loops(ds: xr.Dataset, critical: Estimate) -> Exponents:
@@ -71,7 +70,7 @@ def exponents(ds: xr.Dataset) -> Exponents:
         d_f = found["d_f"]
         # This is 1 + d/d_f, expanded to first order about the estimate of d_f.
         ratio = ds.dimension / d_f.value
-        found["tau_from_d_f"] = d_f.scaled(-ratio / d_f.value, 1 + 2 * ratio)
+        found["tau_from_d_f"] = d_f * (-ratio / d_f.value) + (1 + 2 * ratio)
     return found
 
 
@@ -85,9 +84,7 @@ def results(stores: dict[str, xr.Dataset], found: dict[str, Exponents]) -> str:
     for name, ds in stores.items():
         lattice = name if name in PLANE else f"d = {ds.dimension}"
         sizes, count = f"{ds.L.values[0]} to {ds.L.values[-1]}", f"{ds.energy.count().item():,}"
-        cells = [
-            with_total_error(found[name][key]) if key in found[name] else "" for key in COLUMNS
-        ]
+        cells = [str(found[name][key]) if key in found[name] else "" for key in COLUMNS]
         if name == "square":  # The manual quotes this critical point only once.
             cells[0] = "[on its own page](why.md#the-critical-point)"
         rows.append([lattice, sizes, count, *cells])

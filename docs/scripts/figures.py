@@ -1,6 +1,5 @@
 """The figures that need no store: python docs/scripts/figures.py"""
 
-import json
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -11,11 +10,8 @@ from matplotlib import pyplot as plt
 
 import nwp
 from nwp import report
-from nwp.report.lattice import side_by_side
-from nwp.report.legend import add_legend
-from nwp.report.style import TWO_COLUMNS, colours, new_figure, set_heading
-from nwp.study.kappa_figures import KAPPA, free_series, plot_kappas
-from nwp.study.results import WIRED_PATH
+from nwp.report.pictures import side_by_side
+from nwp.report.style import TWO_COLUMNS, colours, new_figure
 
 
 def save(name: str, docs: Path = DOCS, pixels: int = 1400) -> None:
@@ -28,24 +24,6 @@ def unbroken_sample(**ensemble: object) -> nwp.Sample:
     """Return the first sample whose path does not cross the periodic sides of its picture."""
     samples = (nwp.replay(**ensemble, seed=1205, sample=number) for number in range(1000))
     return next(sample for sample in samples if abs(np.diff(sample.path[:, 0])).max() <= 1)
-
-
-def draw_overview() -> None:
-    """Draw the README's picture: a ground state, and the estimates of kappa from why.json."""
-    document = json.loads((DOCS / "why.json").read_text(encoding="utf-8"))
-    _, (state, free, wired) = new_figure((7.6, 2.3), 1, 3, width_ratios=(1.9, 1, 1))
-    sample = unbroken_sample(L=96, L_x=185, rho=0.34, shape="wired")
-    report.plot_sample(sample, state, checkpoints=False)
-    state.get_legend().remove()
-    state.set_xlabel("loops (grey), path (black), wired sides (green)")
-    set_heading(state, "An exact ground state")
-    wired.sharey(free)
-    wired.tick_params(labelleft=False)
-    plot_kappas(free, document, free_series(document), "Free sides", limits=False)
-    plot_kappas(wired, document, WIRED_PATH, "Wired sides", limits=False)
-    free.set_ylabel(f"five estimates of {KAPPA}")
-    add_legend(wired, f"SLE has a single {KAPPA}")
-    save("overview", pixels=1800)
 
 
 def draw_model() -> None:
@@ -61,7 +39,7 @@ def draw_three(name: str, samples: list[nwp.Sample], headings: Sequence[str] = (
     for ax, sample in zip(axes, samples, strict=True):
         report.plot_sample(sample, ax, checkpoints=False)
     for ax, heading in zip(axes, headings, strict=False):
-        set_heading(ax, heading)
+        ax.set_title(heading)
     save(name)
 
 
@@ -91,7 +69,7 @@ def draw_sle(name: str, parameters: list[tuple[float, float]], L: int, count: in
         ds = nwp.control("sle", L=L, samples=count, kappa=kappa, force=force, seed=1)
         for z, colour in zip(ds["curve"].values.ravel(), colours(ax, count), strict=True):
             ax.plot(z.real, z.imag, lw=0.4, color=colour)
-        set_heading(ax, rf"$\kappa = {kappa}$" + ("" if count == 1 else f", $f = {force}$"))
+        ax.set_title(rf"$\kappa = {kappa}$" + ("" if count == 1 else f", $f = {force}$"))
         middle = sum(ax.get_xlim()) / 2 if count == 1 else 0
         ax.set(xlim=(middle - L, middle + L))
         ax.set(ylim=(0, L), xticks=[], yticks=[], aspect="equal")
@@ -99,7 +77,6 @@ def draw_sle(name: str, parameters: list[tuple[float, float]], L: int, count: in
 
 
 if __name__ == "__main__":
-    draw_overview()
     draw_model()
     draw_lattices()
     draw_experiments()

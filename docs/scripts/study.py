@@ -9,8 +9,8 @@ import xarray as xr
 from marked import DOCS, replace, table
 
 from nwp import analysis
-from nwp.report.published import PUBLISHED
-from nwp.report.wording import with_error
+from nwp.report.tables import PUBLISHED
+from nwp.words import with_error
 
 SCANS = {"σ = 1/√2": "threshold-sigma07", "σ = 1": "threshold-sigma1"}
 Results = dict[str, xr.Dataset]
@@ -48,8 +48,8 @@ def article(results: Results) -> str:
     rows = []
     for published, (result, remark) in zip(of_paths, ours, strict=True):
         name = published.name
-        error = math.hypot(result[f"{name}_error"].item(), published.error)
-        apart = abs(result[name].item() - published.value) / error
+        error = math.hypot(result[f"{name}_error"].item(), published.estimate.error)
+        apart = abs(result[name].item() - published.estimate.value) / error
         title = published.title.replace("kappa", "κ")
         rows.append(
             [title, value_with_error(result, name), remark, published.printed, f"{apart:.1f}"]

@@ -1,25 +1,42 @@
 """Run every analysis that a Dataset supports, and give the verdict."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from typing import Any
 
+import numpy as np
 import xarray as xr
+from dask.system import CPU_COUNT
 
-from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.result_layout import Record, ResultRow, entries, gather, record
+from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT
+from nwp.analysis.results import Record, entries, per_ensemble, place_of, record
 from nwp.analysis.samples import Samples
-from nwp.analysis.scaling import wall_scan
 from nwp.analysis.scaling.critical_point import critical_point, is_scanned
 from nwp.analysis.scaling.loop_statistics import lacking, loop_statistics
-from nwp.analysis.scaling.stiffness import stiffness
-from nwp.analysis.sle.all_tests import run_tests
-from nwp.analysis.sle.inputs import Inputs
-from nwp.analysis.sle.records import Verdict
-from nwp.analysis.sle.registry import TESTS
-from nwp.analysis.sle.unzipper import Progress
-from nwp.analysis.sle.verdict import no_verdict, verdict_on
-from nwp.analysis.summary.layout import Summary
-from nwp.analysis.summary.summarize import summarize
-from nwp.analysis.tidy import CONTROL, MODEL
+from nwp.analysis.scaling.walls import only_phase, scanned_walls, stiffness
+from nwp.analysis.sle.boundary_force import boundary_force
+from nwp.analysis.sle.bulk import bulk
+from nwp.analysis.sle.conformal_invariance import conformal_invariance, has_fixed_ends
+from nwp.analysis.sle.driving_function import driving_function
+from nwp.analysis.sle.end_point import end_point
+from nwp.analysis.sle.evidence import Findings, ensembles_to_judge
+from nwp.analysis.sle.fractal_dimension import fractal_dimension
+from nwp.analysis.sle.left_passage import left_passage, takes_radius
+from nwp.analysis.sle.markov_property import has_continuations, markov_property
+from nwp.analysis.sle.unzipper import Progress, Unzipper
+from nwp.analysis.sle.verdict import Verdict, no_verdict, verdict_on
+from nwp.analysis.sle.winding_angle import winding_angle
+from nwp.model.grid import CONTROL, MODEL
+
+RADII = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)  # The checkpoints are moved to these fractions of L.
+# The tests on which a verdict rests always have their key in the JSON, even if they did not run.
+VERDICT_TESTS = (
+    *("fractal_dimension", "left_passage", "winding_angle", "end_point"),
+    *("driving_function", "boundary_force", "bulk"),
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +54,8 @@ class Analysis:
         A list with one dictionary for each rho, as `nwp.analysis.analyze` describes it. The shape
         `wired` has one of its own.
     attrs
-        What the samples are of: the seed, and the model or the control.
+        What the samples are of: the seed, and the model or the control. `kind` says whether the
+        curves are a "path", an "excitation", a "wall", a "control" or a user's "curve".
 
     Examples
     --------
@@ -53,10 +71,14 @@ class Analysis:
     attrs: Record
 
     def __repr__(self) -> str:
-        return summary_of(self).text()
+        return self._summary().text()
 
     def _repr_html_(self) -> str:
-        return str(summary_of(self).html())
+        return str(self._summary().html())
+
+    def _summary(self) -> Any:
+        # The report builds on the analyses, so it is loaded only when it is asked for.
+        return import_module("nwp.report.summary").summarize(self)
 
     def to_dict(self) -> Record:
         """Return what `nwp analyze --json` prints.
@@ -74,14 +96,8 @@ class Analysis:
         20
         """
         lists = {name: [record(e) for e in entries(r)] for name, r in self.results.items()}
-        # The tests on which a verdict rests always have their key, even if they did not run.
-        empty: Record = {name: [] for name, test in TESTS.items() if test.evidence}
+        empty: Record = {name: [] for name in VERDICT_TESTS}
         return {**self.attrs, **empty, **lists, "verdict": self.verdict}
-
-
-def summary_of(analysis: Analysis) -> Summary:
-    """Return the summary that the terminal, a notebook and the report all show."""
-    return summarize(analysis.results, analysis.verdict, analysis.attrs)
 
 
 def analyze(
@@ -112,18 +128,21 @@ def analyze(
     Returns
     -------
     Analysis
-        Its `results` are those of the other functions. Each dictionary in its `verdict` has:
+        Its `results` are those of the other functions. For a judged ensemble, they also have the
+        systematic error `x_systematic` of each `x` in the verdict. Each dictionary in its `verdict`
+        has:
 
         - `result`: "compatible", "incompatible" or "undecided" for plain SLE; `reason` says why,
           and `cause` gives the kind of reason in a word, such as "few_samples".
         - `estimates`, `pairs`, `laws`: the estimates of kappa, their differences, and the
           consistency checks, which are 0 for SLE. `not_run` names the tests that lack data.
+          `worst` has the difference and the check that stand most in the way of a pass.
         - `difference`, `errors_apart`: kappa from left passage minus kappa from d_f.
         - `rho`, and `off_critical`, which is true if that is seen not to be the critical point.
         - `with_force`: the same answer for SLE with force points, with its `kappa` and `force`.
         - `in_bulk`: the same answer round typical points of the curves, with its `kappa`. For
           curves without a boundary, this is also the main answer.
-        - `shape`, `L`, `samples`: those of the ensemble which was judged.
+        - `shape`, `L`, `L_x`, `samples`: those of the ensemble which was judged.
 
     Examples
     --------
@@ -132,54 +151,103 @@ def analyze(
     'compatible'
     """
     samples = Samples.of(ds)
-    scaling = _scaling_results(samples, L_min)
-    scan, walls = scaling.get("critical_point"), wall_scan.scanned_walls(samples)
+    results = _scaling_results(samples, L_min)
+    scan, scanned = results.get("critical_point"), scanned_walls(samples)
     # Walls are not fractal in the ferromagnet, so a scan that reaches it is not tested for SLE.
-    is_glassy = scan is not None and bool(walls) and wall_scan.only_phase(scan) == "spin glass"
-    not_judged = set() if is_glassy else set(map(id, walls))
-    paths = samples.only(lambda e: e.has_path and id(e) not in not_judged).trimmed()
+    is_glassy = scan is not None and bool(scanned) and only_phase(scan) == "spin glass"
+    not_judged = set() if is_glassy else set(map(id, scanned))
+    paths = samples.only(lambda e: e.has_path and id(e) not in not_judged)
     if paths.ensembles:
-        inputs = Inputs(paths, L_min, max_paths, progress)
-        run_tests(inputs)
-        results = inputs.results | scaling
         # Walls may be SLE anywhere in the spin glass, and not only at its transition.
-        verdict = [verdict_on(judged, None if walls else scan) for judged in inputs.all_judged]
-    elif walls:
-        results, verdict = (
-            scaling,
-            [no_verdict("scan", "walls that are not part of a scan over rho")],
-        )
-    elif samples.ensembles:
-        results, verdict = (
-            scaling,
-            [no_verdict("no_paths", "a shape with a path, since tori and graphs have none")],
-        )
+        lenient, of_tori = replace(paths.trimmed(), is_strict=False), None if scanned else scan
+        of_paths, verdict = _tests_of_sle(lenient, of_tori, L_min, max_paths, progress)
+        results = of_paths | results
     else:
-        results, verdict = (
-            scaling,
-            [no_verdict("no_samples", "samples, of which there are none yet")],
-        )
+        verdict = [
+            no_verdict("scan" if scanned else "no_paths" if samples.ensembles else "no_samples")
+        ]
     attrs = samples.ds.attrs
-    kept = {key: attrs[key] for key in ("seed", *MODEL, *CONTROL) if key in attrs}
-    return Analysis(results, verdict, kept)
+    kept = {
+        key: attrs[key] for key in ("seed", *MODEL, *CONTROL, "geometry_reason") if key in attrs
+    }
+    kind = {"kind": paths.ensembles[0].kind} if paths.ensembles else {}
+    return Analysis(results, verdict, kept | kind)
+
+
+def _tests_of_sle(
+    paths: Samples,
+    scan: xr.Dataset | None,
+    L_min: float | None,
+    max_paths: int | None,
+    progress: Progress | None,
+) -> tuple[dict[str, xr.Dataset], list[Verdict]]:
+    """Run the tests of SLE that apply to these samples, and judge their results."""
+    all_judged = ensembles_to_judge(paths)
+    bounded = paths.only(lambda ensemble: ensemble.has_boundary)
+    judged = paths.only(lambda ensemble: any(ensemble is each.ensemble for each in all_judged))
+    in_domain = judged.only(lambda ensemble: ensemble.has_boundary)
+    to_unzip = [e for each in all_judged for e in each.resolutions[:2] if e.has_boundary]
+    unzipper, costly = Unzipper(to_unzip, max_paths, progress), {}
+    with ThreadPoolExecutor(CPU_COUNT) as threads:
+        # The costly tests use all cores themselves, and the others run beside them.
+        quick = _quick_tests(bounded, in_domain, L_min, unzipper.most) if bounded.ensembles else {}
+        running = {name: threads.submit(test) for name, test in quick.items()}
+        for ensemble in to_unzip:
+            if ensemble.has_enough and ensemble.has_points:
+                unzipper.unzip_once(ensemble)
+        if bounded.ensembles:
+            costly["driving_function"] = driving_function(in_domain, max_paths=max_paths)
+            costly["boundary_force"] = boundary_force(in_domain, max_paths=max_paths)
+        # A field's lines are many and mostly short, so `max_paths` does not apply to them.
+        costly["bulk"] = bulk(judged, max_paths=max_paths if bounded.ensembles else None)
+        results = {name: future.result() for name, future in running.items()} | costly
+    findings = [Findings(each, results, list(bounded.series(None, L_min))) for each in all_judged]
+    for found in findings:
+        if found.ensemble.has_boundary:
+            found.add_domain(unzipper)
+    for test, ensemble, name, error in (each for found in findings for each in found.systematic):
+        result, key = results[test], f"{name}_systematic"
+        if key not in result:
+            result[key] = xr.full_like(result[name], np.nan)
+            result[key].attrs["long_name"] = f"systematic error of {name}"
+        result[key][place_of(result, ensemble)] = error
+    return results, [verdict_on(found, scan) for found in findings]
+
+
+def _quick_tests(
+    paths: Samples, judged: Samples, L_min: float | None, max_paths: int
+) -> dict[str, Callable[[], xr.Dataset]]:
+    """Return the tests that apply to curves in a domain, and that need no unzipping."""
+    tests: dict[str, Callable[[], xr.Dataset]] = {
+        "fractal_dimension": partial(fractal_dimension, paths, L_min=L_min),
+        "left_passage": partial(left_passage, paths),
+        "winding_angle": partial(winding_angle, paths, L_min=L_min),
+        "end_point": partial(end_point, paths),
+    }
+    strips = judged.only(lambda e: takes_radius(e) and e.has_points and e.has_enough)
+    if strips.ensembles:
+        largest = max(ensemble.L for ensemble in strips.ensembles)
+        radii = sorted({max(1, int(fraction * largest)) for fraction in RADII})
+        tests["left_passage_by_radius"] = partial(left_passage, strips.trimmed(), radius=radii)
+    with_curves = paths.only(lambda ensemble: ensemble.has_points and ensemble.has_enough)
+    if any(map(has_fixed_ends, with_curves.ensembles)):
+        most = max(max_paths, MIN_SAMPLES_FOR_VERDICT)
+        tests["conformal_invariance"] = partial(conformal_invariance, with_curves, max_paths=most)
+    if (continued := paths.only(has_continuations)).ensembles:
+        tests["markov_property"] = partial(markov_property, continued.trimmed())
+    return tests
 
 
 def _scaling_results(samples: Samples, L_min: float | None) -> dict[str, xr.Dataset]:
     """Run those analyses of the model itself, rather than of SLE, that the samples allow."""
     results = {}
-    if is_scanned(samples) or wall_scan.scanned_walls(samples):
+    if is_scanned(samples) or scanned_walls(samples):
         results["critical_point"] = critical_point(samples, L_min=L_min)
     if samples.ensembles and not lacking(samples):
         results["loop_statistics"] = loop_statistics(samples.trimmed(), L_min=L_min)
-    diluted = samples.only(lambda ensemble: ensemble.has_path and ensemble.is_diluted).trimmed()
-    if diluted.ensembles:
-        # `gather` itself adds the count of the samples that have no path.
-        rows: list[tuple[EnsembleData, ResultRow]] = [
-            (e, {"samples": e.count, "note": "" if e.count else "no sample has a path"})
-            for e in diluted.ensembles
-        ]
-        results["disconnected"] = gather(diluted, {}, rows)
-    walls = samples.only(lambda ensemble: ensemble.has_wall_energy).trimmed()
-    if walls.ensembles:
-        results["stiffness"] = stiffness(walls, L_min=L_min)
+    if (diluted := samples.only(lambda e: e.has_path and e.is_diluted)).ensembles:
+        # Every result of diluted paths counts the samples that have none.
+        results["disconnected"] = per_ensemble(diluted.trimmed(), lambda _: {}, {}, needed=1)
+    if (with_walls := samples.only(lambda ensemble: ensemble.kind == "wall")).ensembles:
+        results["stiffness"] = stiffness(with_walls.trimmed(), L_min=L_min)
     return results

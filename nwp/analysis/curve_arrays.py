@@ -1,13 +1,11 @@
 """Give users each curve's points and its driving function, as labelled arrays."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.result_layout import Field, ResultRow, gather
+from nwp.analysis.results import Field, Row, per_ensemble
 from nwp.analysis.samples import Samples
 from nwp.analysis.sle.unzipper import Progress, Unzipper, even_times
 from nwp.arrays import Floats
@@ -15,7 +13,6 @@ from nwp.checks import require_memory
 from nwp.errors import InputError
 
 DEFAULT_TIMES = 70  # By default the driving functions are read at this many times.
-
 POINT_FIELDS = {
     "x": Field("x of the point", ("sample", "point")),
     "y": Field("y of the point", ("sample", "point")),
@@ -60,17 +57,15 @@ def curve_points(ds: xr.Dataset | Samples) -> xr.Dataset:
     )
     _require_room(samples, longest)
 
-    def rows() -> Iterator[tuple[EnsembleData, ResultRow]]:
-        for ensemble in samples.ensembles:
-            x, y = np.full((2, len(ensemble.complete), longest), np.nan)
-            curves = (z for bundle in ensemble.stored_bundles() for z in bundle.split())
-            for i, z in zip(np.flatnonzero(ensemble.complete), curves, strict=True):
-                x[i, : len(z)], y[i, : len(z)] = z.real, z.imag
-            points = np.isfinite(x).sum(axis=1)
-            yield ensemble, {"samples": ensemble.count, "x": x, "y": y, "points": points}
+    def measure(ensemble: EnsembleData) -> Row:
+        x, y = np.full((2, len(ensemble.complete), longest), np.nan)
+        curves = (z for bundle in ensemble.stored_bundles() for z in bundle.split())
+        for i, z in zip(np.flatnonzero(ensemble.complete), curves, strict=True):
+            x[i, : len(z)], y[i, : len(z)] = z.real, z.imag
+        return {"x": x, "y": y, "points": np.isfinite(x).sum(axis=1)}
 
-    coords = {"sample": samples.ds["sample"].values, "point": np.arange(longest)}
-    return gather(samples, POINT_FIELDS, rows(), coords=coords)
+    numbers, points = samples.ds["sample"].values, np.arange(longest)
+    return per_ensemble(samples, measure, POINT_FIELDS, needed=1, sample=numbers, point=points)
 
 
 def unzip(
@@ -123,16 +118,17 @@ def unzip(
     default = np.linspace(0, last, DEFAULT_TIMES + 1)[1:].round(12)
     t = default if times is None else _checked_times(times)
     _require_room(samples, len(t))
-    unzipper, rows = Unzipper(samples.ensembles, max_paths, progress), []
-    for ensemble in samples.ensembles:
+    unzipper = Unzipper(samples.ensembles, max_paths, progress)
+
+    def measure(ensemble: EnsembleData) -> Row:
         drive = unzipper.drive(ensemble, t)
         found = np.full((2, len(ensemble.complete), len(t)), np.nan)
         used = np.flatnonzero(ensemble.complete)[: len(drive.value)]
         found[:, used] = np.where(drive.time >= t, [drive.value, drive.time], np.nan)
-        row: ResultRow = {"samples": len(used), "W": found[0], "t_read": found[1]}
-        rows.append((ensemble, row))
-    coords = {"sample": samples.ds["sample"].values, "t": t}
-    return gather(samples, DRIVE_FIELDS, rows, coords=coords)
+        return {"samples": len(used), "W": found[0], "t_read": found[1]}
+
+    numbers = samples.ds["sample"].values
+    return per_ensemble(samples, measure, DRIVE_FIELDS, needed=1, sample=numbers, t=t)
 
 
 def _with_curves(ds: xr.Dataset | Samples) -> Samples:
@@ -155,10 +151,7 @@ def _checked_times(times: ArrayLike) -> Floats:
         t = np.atleast_1d(np.array(times, float))
     except (TypeError, ValueError):
         t = np.empty(0)
-    if (
-        t.ndim != 1
-        or not len(t)
-        or not (np.isfinite(t).all() and (np.diff(t, prepend=0) > 0).all())
-    ):
+    is_ascending = t.ndim == 1 and np.isfinite(t).all() and (np.diff(t, prepend=0) > 0).all()
+    if not (is_ascending and len(t)):
         raise InputError("times must be positive numbers in ascending order, such as [0.1, 0.2].")
     return t

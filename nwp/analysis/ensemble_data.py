@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.stats import ks_2samp
 
 from nwp.arrays import Mask
 from nwp.curves.geometries import BULK, POLYGON, STRIP
@@ -26,6 +27,8 @@ from nwp.model.lattices.lattice import Lattice
 from nwp.model.variables import COMPLETION_VARIABLE, DISCONNECTED, PATH_VARIABLES, VariableArray
 
 MIN_SAMPLES_FOR_ERROR = 16  # With fewer samples, an error bar is itself too uncertain to quote.
+MIN_SAMPLES_FOR_VERDICT = 100  # A size with fewer samples plays no part in a verdict.
+DIFFERENT_MODELS = 1e-7  # Two runs of one model differ by so small a p-value too rarely to matter.
 CURVES_PER_BUNDLE = 128  # This many curves are held in memory as points at once.
 THINNED_SPACING = 3  # Thinned curves keep one point in this many persistence lengths.
 # If a Dataset lacks the completion variable, the first of these shows which samples exist.
@@ -42,6 +45,7 @@ OTHER_MARKS = (
     "bin_loops",
 )
 
+Kind = Literal["path", "excitation", "wall", "control", "curve"]  # "curve" is a user's own
 Width = Callable[[int], int]  # A rule that gives the width L_x for each L.
 
 
@@ -71,6 +75,7 @@ class EnsembleData:
     L_x: int | None
     rho: float | None
     lattice: Lattice
+    kind: Kind
     thinning: float = 0.0  # If this is set, `bundles` keeps one point in this length of curve.
     cache: dict[str, Any] = field(default_factory=dict)  # Analyses share measurements here.
     with_disconnected: bool = False  # If true, samples whose path dilution has cut count too.
@@ -114,20 +119,6 @@ class EnsembleData:
         return self.shape != BULK
 
     @property
-    def has_wall_energy(self) -> bool:
-        """Whether the paths are domain walls of a spin glass."""
-        return "wall_energy" in self.data
-
-    @property
-    def has_loops(self) -> bool:
-        """Whether the paths are those of the loop model, whose critical point tori can show."""
-        return (
-            self.domain is not None
-            and "control" not in self.data.attrs
-            and not self.has_wall_energy
-        )
-
-    @property
     def has_points(self) -> bool:
         """Whether the Dataset has kept the curves themselves."""
         return ("curve" if self.domain is None else "path") in self.data
@@ -137,7 +128,7 @@ class EnsembleData:
         """The region in which the curves run, with its conformal map."""
         if isinstance(self.domain, PathDomain):
             frame = self.domain.frame()
-            if self.has_wall_energy and isinstance(frame, Strip):
+            if self.kind == "wall" and isinstance(frame, Strip):
                 # A wall ends on the rows y = 0 and y = L themselves where the spins there are free.
                 lift = 0.0 if self.domain.has_free_start else frame.lift
                 return Strip(self.domain.L + lift, lift)
@@ -241,23 +232,38 @@ class EnsembleData:
 
         Joined runs keep their samples' numbers. One sample may equal another by chance, so a run
         counts as a repeat only if it agrees with the earlier one in every number that they share.
+        Runs that do not repeat each other must be of one model.
         """
         is_repeat, numbers = np.zeros(len(present), bool), self.data.indexes.get("sample")
         if numbers is None or numbers.is_unique:
             return is_repeat
-        names = {mark, "length", "end_x"} & self.data.keys()
-        columns = [self._values(name).reshape(len(present), -1) for name in names]
-        rows = pd.DataFrame(np.hstack(columns))[present].astype(str)
-        values = pd.Series(pd.util.hash_pandas_object(rows, index=False).values, numbers[present])
-        run, earlier = values.groupby(level=0).cumcount().values, list[pd.Series]()
+        names = [name for name in (COMPLETION_VARIABLE, "length", "end_x") if name in self.data]
+        columns = {
+            name: self._values(name).reshape(len(present), -1)[:, 0] for name in {mark, *names}
+        }
+        rows = pd.DataFrame(columns, numbers)[present]
+        run, earlier = rows.groupby(level=0).cumcount().values, list[pd.DataFrame]()
         for k in range(run.max(initial=0) + 1):
-            this, is_new = values[run == k], True
+            this, is_new = rows[run == k], True
             for other in earlier:
                 shared = this.index.isin(other.index)
-                if shared.any() and (this[shared] == other[this.index[shared]]).all():
+                both = this[shared], other.loc[this.index[shared]]
+                if shared.any() and both[0].astype(str).equals(both[1].astype(str)):
                     is_repeat[np.flatnonzero(present)[run == k][shared]], is_new = True, False
+                else:
+                    self._require_one_model(this[names], other[names])
             earlier += [this] * is_new
         return is_repeat
+
+    def _require_one_model(self, run: pd.DataFrame, other: pd.DataFrame) -> None:
+        """Refuse two runs whose samples cannot come from one distribution."""
+        for name in run:
+            one, two = (frame[name].dropna() for frame in (run, other))
+            if len(one) and len(two) and ks_2samp(one, two).pvalue < DIFFERENT_MODELS:
+                raise InputError(
+                    f"The runs that were joined in {self} are not of one model: their {name} "
+                    f"averages {one.mean():.4g} and {two.mean():.4g}. Analyse each by itself."
+                )
 
     @cached_property
     def count(self) -> int:
@@ -336,13 +342,10 @@ class EnsembleData:
             coarse.step, coarse.unit = thin.step, self.unit * thin.unit / fine.unit
         return coarse
 
-    def shortfall(self) -> str:
-        """Say that the samples are too few for an estimate, or return "" if they are enough."""
-        return (
-            ""
-            if self.count >= MIN_SAMPLES_FOR_ERROR
-            else f"needs {MIN_SAMPLES_FOR_ERROR} samples, has {self.count}"
-        )
+    @property
+    def has_enough(self) -> bool:
+        """Whether the samples are enough for an estimate with an error."""
+        return self.count >= MIN_SAMPLES_FOR_ERROR
 
     def has_width(self, width: Width | None = None) -> bool:
         """Return whether L_x is what the rule `width` gives, or without one the shape's default.

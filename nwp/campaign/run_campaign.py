@@ -1,7 +1,7 @@
 """Running a campaign from Python."""
 
 import os
-import time
+import signal
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -13,7 +13,7 @@ from distributed import Client
 from nwp import checks, terminal
 from nwp.campaign import opening
 from nwp.campaign.run import run
-from nwp.campaign.signals import deferred_interrupt
+from nwp.campaign.signals import Stopper
 from nwp.errors import InputError
 from nwp.files import require_local
 from nwp.limits import MAX_SITES
@@ -88,18 +88,13 @@ def run_campaign(
     _check_client(client, workers)
     workers = None if workers is None else checks.integer("workers", workers, 1, 10**6)
     max_L = checks.integer("max_L", max_L, 2, 10**9)
-    seconds = float("inf") if max_time is None else checks.number("max_time", max_time, 0, 10**9)
-    deadline = time.monotonic() + seconds
+    stop = Stopper(None if max_time is None else checks.number("max_time", max_time, 0, 10**9))
     display = (
         terminal.meter("samples")
         if progress
         else nullcontext(_Quiet("samples", delay=float("inf")))
     )
-    with display as observer, deferred_interrupt() as is_interrupted:
-
-        def stop() -> bool:
-            return is_interrupted() or time.monotonic() > deadline
-
+    with display as observer, stop.listening(signal.SIGINT):
         path = _path("campaign", campaign)
         functions: dict[str, Any] = {"weights": weights, "graph": graph, "observables": observables}
         if opening.is_campaign_file(path):
@@ -122,6 +117,8 @@ def run_campaign(
         chunked = client is None or _all_workers_see(opened, client)
         if not chunked:
             observer.say("Not every worker can see the store, so the Dataset is read without Dask.")
+    if stop.signal:
+        raise KeyboardInterrupt
     return open_store(opened.path, chunked=chunked)
 
 

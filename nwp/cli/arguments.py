@@ -38,6 +38,7 @@ StoresToRead = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every table, not the summary.")]
 Decimal = Annotated[
     str | None,
     typer.Option(metavar="point|comma", help="The decimal mark, if a table leaves it in doubt."),
@@ -110,10 +111,14 @@ def seconds(text: str) -> float:
     return total
 
 
-def check_figures(folder: Path | None) -> None:
-    """Check the folder for `--figures` now, so that a bad one fails before the analysis."""
-    if folder is not None and require_local(folder).exists() and not folder.is_dir():
-        raise InputError(f"Cannot save figures in {folder}: it is a file. Name a folder.")
+def check_report(report: Path | None, figures: Path | None) -> None:
+    """Check `--report` and `--figures` now, so that a bad one fails before the analysis."""
+    if report is not None:
+        check_output(report, ".html", ".htm")
+    elif figures is not None:
+        raise InputError("--figures saves the figures of a report: give --report too.")
+    if figures is not None and require_local(figures).exists() and not figures.is_dir():
+        raise InputError(f"Cannot save figures in {figures}: it is a file. Name a folder.")
 
 
 def check_output(file: Path, *suffixes: str) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -73,6 +74,7 @@ class _CommandWithOptionalAddress(TyperCommand):
 
 @app.command(cls=_CommandWithOptionalAddress)
 def run(
+    context: typer.Context,
     path: StoreOrFile = None,
     dask_scheduler: Annotated[
         str | None,
@@ -102,6 +104,7 @@ def run(
     # Handle signals before the slow imports, so that an early Ctrl-C also stops cleanly.
     seconds = None if max_time is None else arguments.seconds(max_time)
     stop = Stopper(seconds, resume_hint(_file_and_store(path, store)))
+    context.with_resource(stop.listening(signal.SIGINT, signal.SIGTERM))
     from nwp.campaign import opening
     from nwp.campaign.run import run as run_campaign
 
@@ -134,7 +137,8 @@ def status(store: StoreToRead = None, json: Json = False) -> None:
     from nwp.store.attributes import runs_of
     from nwp.store.urls import disk_use
 
-    unfilled, (contents,) = read_stores(None if store is None else [store], _unfilled)
+    samples, (contents,) = read_stores(None if store is None else [store])
+    unfilled = _unfilled(samples)
     path, setup = contents.source.path, contents.source.setup
     if contents.source.store is None:
         say(f"{path} is a copy of a store: it can be read, but not run.")

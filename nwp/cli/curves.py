@@ -1,4 +1,4 @@
-"""The commands `nwp curves` and `nwp control`, which test curves that come from no store."""
+"""The commands `nwp curves`, `nwp fields` and `nwp control`, whose curves come from no store."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,8 +7,8 @@ import typer
 
 from nwp import terminal
 from nwp.cli import arguments
-from nwp.cli.analyze import Details, analysed, present, report_note, write_report
-from nwp.cli.arguments import Decimal, Figures, FirstRow, Json, MaxPaths, Report
+from nwp.cli.analyze import analysed, present, write_report
+from nwp.cli.arguments import Decimal, Details, Figures, FirstRow, Json, MaxPaths, Report
 from nwp.errors import InputError
 from nwp.terminal import say
 
@@ -66,24 +66,83 @@ def curves(
     from nwp.readers.curves import read_corners, read_curves
     from nwp.readers.table import TableOptions
 
-    check_outputs(report, figures)
+    arguments.check_report(report, figures)
     if boundary is None and boundary_columns is not None:
         raise InputError("--boundary-columns names the columns of a polygon: give --boundary too.")
     corners, messages = None, list[str]()
     if boundary is not None:
         corners, messages = read_corners(boundary, TableOptions(boundary_columns, decimal))
     read = read_curves(files, TableOptions(columns, decimal, first_row), is_bulk(geometry))
-    notes = say_notes(messages + read.messages, details)
+    say_notes(messages + read.messages, details)
     ds = dataset_of(read.curves, geometry, corners)
     if geometry is None and boundary is None:
-        notes += say_notes(
-            [f"Geometry: {ds.attrs['geometry']}. Set it with --geometry or --boundary."]
-        )
+        say(f"{_geometry(ds)} Set it with --geometry or --boundary.")
     elif is_bulk(geometry):
-        notes += say_notes([f"Geometry: {ds.attrs['geometry']}."])
-    analyse_and_show(
-        ds, title_of(files), notes, json, details, max_paths, report, figures, points=read.points
-    )
+        say(_geometry(ds))
+    name = _title_of(files)
+    _analyse_and_show(ds, name, json, details, max_paths, report, figures, points=read.points)
+
+
+def fields(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Fields or stacks of fields: .npy, .npz, NetCDF, HDF5, .mat, TIFF, PNG, GDAL's "
+            "rasters, text matrices, or tables of x, y and values.",
+        ),
+    ],
+    level: Annotated[
+        float | None,
+        typer.Option(
+            help="The value that the lines follow. By default each field's median, or the "
+            "midpoint if it has two values."
+        ),
+    ] = None,
+    periodic: Annotated[
+        bool, typer.Option("--periodic", help="Join the lines across the edges, in x and y.")
+    ] = False,
+    periodic_in: Annotated[
+        str | None, typer.Option(metavar="x|y", help="Join them along one axis only.")
+    ] = None,
+    variable: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The array, channel or column to read; * is any text."),
+    ] = None,
+    spacing: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DX,DY",
+            help="The distances between columns and between rows. By default those that the "
+            "file states, or else 1.",
+        ),
+    ] = None,
+    decimal: Decimal = None,
+    first_row: FirstRow = None,
+    json: Json = False,
+    max_paths: MaxPaths = arguments.MAX_PATHS,
+    report: Report = None,
+    figures: Figures = None,
+    details: Details = False,
+) -> None:
+    """Trace the level lines of fields or images, and test them for SLE."""
+    from nwp.curves.field_grid import checked_spacing
+    from nwp.curves.fields import MEDIAN, trace_fields
+    from nwp.readers.fields import FieldFiles
+    from nwp.readers.table import TableOptions
+
+    arguments.check_report(report, figures)
+    if periodic and periodic_in is not None:
+        raise InputError(
+            "--periodic means both axes, and --periodic-in one. Give only one of them."
+        )
+    steps = checked_spacing(spacing and spacing.split(","))
+    read = FieldFiles(files, variable, steps, TableOptions(None, decimal, first_row))
+    ds = trace_fields(read, MEDIAN if level is None else level, periodic_in or periodic, warn=say)
+    say_notes(read.messages(), details)
+    say(_geometry(ds) + " Choose another level with --level." * (level is None))
+    facts = {name: ds.attrs[name] for name in ("fields", "level")}
+    _analyse_and_show(ds, _title_of(files), json, details, max_paths, report, figures, **facts)
 
 
 def control(
@@ -115,7 +174,7 @@ def control(
     from nwp.curves.controls import control as generate
     from nwp.curves.points import write_curves
 
-    check_outputs(report, figures)
+    arguments.check_report(report, figures)
     if save is not None:
         arguments.check_output(save, ".csv")
         if save.exists():
@@ -131,20 +190,23 @@ def control(
             stretch=stretch,
             progress=meter.progress,
         )
-    notes = []
     if save is not None:
         write_curves(save, ds["curve"].values.ravel())
-        notes = say_notes([f"Wrote the curves to {save}"])
-    analyse_and_show(ds, ds.attrs["control"], notes, json, details, max_paths, report, figures)
+        say(f"Wrote the curves to {save}")
+    _analyse_and_show(ds, ds.attrs["control"], json, details, max_paths, report, figures)
 
 
-def title_of(files: list[Path]) -> str:
+def _title_of(files: list[Path]) -> str:
     """Name the first file for a heading, and say how many more there are."""
     return files[0].name + f" and {len(files) - 1:,} more" * (len(files) > 1)
 
 
-def say_notes(notes: list[str], details: bool = False) -> list[str]:
-    """Print notes on the input, and return those that were printed.
+def _geometry(ds: "xr.Dataset") -> str:
+    return "Geometry: {geometry} ({geometry_reason}).".format(**ds.attrs)
+
+
+def say_notes(notes: list[str], details: bool) -> None:
+    """Print notes on the input.
 
     Without `details` a long list is cut short, but its last note, which says what was read, stays.
     """
@@ -153,22 +215,11 @@ def say_notes(notes: list[str], details: bool = False) -> list[str]:
         notes = [*notes[: MAX_NOTES - 2], hidden, notes[-1]]
     for note in notes:
         say(note)
-    return notes
 
 
-def check_outputs(report: Path | None, figures: Path | None) -> None:
-    """Check `--report` and `--figures` before the work starts."""
-    if report is not None:
-        arguments.check_output(report, ".html", ".htm")
-        arguments.check_figures(figures)
-    elif figures is not None:
-        raise InputError("--figures saves the figures of a report: give --report too.")
-
-
-def analyse_and_show(
+def _analyse_and_show(
     ds: "xr.Dataset",
     name: str,
-    notes: list[str],
     json: bool,
     details: bool,
     max_paths: int,
@@ -176,17 +227,13 @@ def analyse_and_show(
     figures: Path | None,
     **facts: Any,
 ) -> None:
-    """Print the analysis, and write the report if one is wanted.
-
-    `notes` are the messages that have been printed so far, and `facts` go into the JSON.
-    """
+    """Print the analysis, and write the report if one is wanted. `facts` go into the JSON."""
     analysis, count = analysed(ds, None, max_paths), int(ds["length"].count())
+    present(f"{name}, {count:,} curves", analysis, {"curves": count, **facts}, json, details)
     if report is not None:
-        notes = [*notes, report_note(report)]
-    facts = {"curves": count, **facts}
-    present(f"{name}, {count:,} curves", analysis, facts, json=json, details=details, notes=notes)
-    if report is not None:
+        from nwp.report.gallery import picture_of_curves
         from nwp.report.page import page
 
-        html = page(name, analysis, count=f"{count:,} curves", figures=figures, curves=ds)
+        pictures = picture_of_curves(ds)
+        html = page(name, analysis, count=f"{count:,} curves", pictures=pictures, figures=figures)
         write_report(report, html)

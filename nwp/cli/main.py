@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nwp import terminal
-from nwp.cli import analyze, campaign, curves, fields, show, solve, study
+from nwp.cli import analyze, campaign, curves, show, solve
 from nwp.errors import NwpError
 from nwp.terminal import say
 from nwp.version import __version__
@@ -17,11 +17,10 @@ app.add_typer(campaign.app, name="campaign")
 for command in (
     analyze.analyze,
     analyze.report,
-    study.study,
     show.show,
     solve.solve,
     curves.curves,
-    fields.fields,
+    curves.fields,
     curves.control,
 ):
     app.command()(command)

@@ -1,9 +1,8 @@
 """Reading the stores, or copies of stores, that a command names as one set of samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
 from nwp.analysis.samples import Samples, joined
 from nwp.cli.arguments import named_or_only_store
@@ -13,8 +12,6 @@ from nwp.store.one_model import require_same_functions
 from nwp.store.source import SampleSource
 from nwp.store.urls import Location, location_of
 from nwp.terminal import say
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -38,18 +35,27 @@ class StoreContents:
         return self.source.path.resolve().name
 
 
-def read_stores(
-    paths: Sequence[str | Path] | None, use: Callable[[Samples], T]
-) -> tuple[T, list[StoreContents]]:
-    """Call `use` on the samples of all the stores together.
+def read_stores(paths: Sequence[str | Path] | None) -> tuple[Samples, list[StoreContents]]:
+    """Return the samples of all the stores together, and what each store holds.
 
-    Return its result, and what each store held. `paths` may hold URLs. Without any, the only
-    store in the working folder is read.
+    `paths` may hold URLs. Without any, the only store in the working folder is read.
     """
     sources = _open_sources(list(map(location_of, paths or [named_or_only_store(None)])))
     parts = [Samples.of(source.dataset()) for source in sources]
     together = joined(parts)
-    return use(together), _contents_of(sources, parts, together)
+    used = {id(ensemble.data) for ensemble in together.ensembles}
+    origins = {
+        ensemble.definition: source.path
+        for source, part in zip(sources, parts, strict=True)
+        for ensemble in part.ensembles
+        if id(ensemble.data) in used
+    }
+    stores = []
+    for source, part in zip(sources, parts, strict=True):
+        done = {each.definition: each.count + each.disconnected for each in part.ensembles}
+        unused = {each: origins[each] for each in done if origins[each] != source.path}
+        stores.append(StoreContents(source, done, unused))
+    return together, stores
 
 
 def _open_sources(paths: Sequence[Location]) -> list[SampleSource]:
@@ -70,29 +76,3 @@ def _open_sources(paths: Sequence[Location]) -> list[SampleSource]:
     if others and first.setup.disorder.function:
         require_same_functions({s.path: s.attrs for s in sources}, [first.setup.disorder.role])
     return sources
-
-
-def _contents_of(
-    sources: list[SampleSource], parts: list[Samples], together: Samples
-) -> list[StoreContents]:
-    """Work out what each source holds, and which of its ensembles another source supplied."""
-    used = {id(ensemble.data) for ensemble in together.ensembles}
-    taken_from: dict[Ensemble, Location] = {}
-    for source, part in zip(sources, parts, strict=True):
-        taken_from |= {
-            ensemble.definition: source.path
-            for ensemble in part.ensembles
-            if id(ensemble.data) in used
-        }
-    all_contents = []
-    for source, part in zip(sources, parts, strict=True):
-        done = {
-            ensemble.definition: ensemble.count + ensemble.disconnected
-            for ensemble in part.ensembles
-        }
-        all_contents.append(
-            StoreContents(
-                source, done, {e: taken_from[e] for e in done if taken_from[e] != source.path}
-            )
-        )
-    return all_contents

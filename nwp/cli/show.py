@@ -58,7 +58,7 @@ def show(
     from nwp.campaign.opening import is_named_as_campaign_file
     from nwp.campaign.replay import replay
     from nwp.model.settings import DEFAULTS, given_settings
-    from nwp.report.lattice import picture, require_plane
+    from nwp.report.pictures import picture, require_plane
     from nwp.store.source import SampleSource
 
     settings = given_settings(locals())

@@ -1,5 +1,6 @@
 """Curves of known kappa, on which the estimators are calibrated."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -17,20 +18,22 @@ from nwp.curves.in_shapes import walks_in
 from nwp.curves.sle import least_force, sle
 from nwp.curves.upward import SIZE_RATIO
 from nwp.curves.walks import loop_erased_walk, percolation_hull, reflected_loop_erased_walk
+from nwp.curves.wired_controls import absorbed_walk, between_wired_sides, tree_path
 from nwp.errors import InputError
 from nwp.model.ensemble import DEFAULT_LATTICE, ensemble_combinations
-from nwp.model.grid import Grid
+from nwp.model.grid import Grid, with_model_number
 
-KAPPA = {"lerw": 2.0, "reflected-lerw": 2.0, "percolation": 6.0, "sle": None}
+KAPPA = {"lerw": 2.0, "reflected-lerw": 2.0, "percolation": 6.0, "sle": None, "tree": math.nan}
 FORCE = {"reflected-lerw": -1.0}
 REFLECTED = {"lerw": False, "reflected-lerw": True}
+WIRED = {"lerw": absorbed_walk, "tree": tree_path}
 WALKS = {
     "lerw": loop_erased_walk,
     "reflected-lerw": reflected_loop_erased_walk,
     "percolation": percolation_hull,
 }
 # Up to these sizes the curves stay within `MAX_POINTS`; above kappa = 6, up to half the size.
-MAX_SIZE = {"lerw": 1024, "reflected-lerw": 1024, "percolation": 128, "sle": 256}
+MAX_SIZE = {"lerw": 1024, "reflected-lerw": 1024, "percolation": 128, "sle": 256, "tree": 1024}
 MAX_FORCE = 8.0
 BATCH = 32
 
@@ -59,6 +62,8 @@ def control(
         - "reflected-lerw": the same, but reflected at the bottom, SLE(2; -1, -1).
         - "percolation": the hull of site percolation on the triangular lattice, SLE(6).
         - "sle": SLE(kappa; force, force), from the Loewner equation.
+        - "tree": the path on a minimum spanning tree, in the shape "wired". It is no known SLE, and
+          shows how well a test tells SLE from a near miss.
     L
         The heights, from 8 up: rows of the lattice, or for "sle" about as many steps.
     samples
@@ -76,6 +81,7 @@ def control(
     shape
         For the two walks: "disc" or "box", in place of the strip. They then run between the
         model's own fixed ends, and the Dataset is like that of `nwp.simulate`, without rho.
+        "lerw" and "tree" also run between the sides of the shape "wired".
     markov
         With a shape, add a fresh continuation to each walk, as the experiment "markov" does.
         "lerw" has the domain Markov property, and "reflected-lerw" lacks it.
@@ -100,7 +106,7 @@ def control(
     name = checks.choice("control", name, list(KAPPA))
     if (kappa is None) == (name == "sle"):
         raise InputError("The control 'sle' needs a kappa; the others have their own.")
-    true_kappa = checks.number("kappa", KAPPA[name] if kappa is None else kappa, 0.01, 7.99)
+    true_kappa = KAPPA[name] or checks.number("kappa", kappa, 0.01, 7.99)
     if force is None:
         force = FORCE.get(name, 0.0)
     elif name == "sle":
@@ -109,7 +115,7 @@ def control(
         )
     else:
         raise InputError("Only the control 'sle' takes a force; the others have their own.")
-    largest = MAX_SIZE[name] if true_kappa <= 6 else MAX_SIZE[name] // 2
+    largest = MAX_SIZE[name] // (2 if true_kappa > 6 else 1)
     sizes = sorted(
         {checks.integer("L", size, 2 if shape else 8, largest) for size in np.ravel(L).tolist()}
     )
@@ -117,19 +123,23 @@ def control(
         raise InputError(f"Sizes must differ by a factor of at least {SIZE_RATIO}.")
     samples, seed = checks.integer("samples", samples, 1, 10**6), checks.checked_seed(seed)
     stretch = checks.number("stretch", stretch, 0.01, 100)
-    require_memory(round(400 * samples * sum(size ** (1 + true_kappa / 8) for size in sizes)))
+    d_f = 1 + np.nan_to_num(true_kappa, nan=2) / 8
+    require_memory(round((40 if shape else 400) * samples * sum(size**d_f for size in sizes)))
     attrs = {"control": name, "kappa": true_kappa, "force": force, "stretch": stretch, "seed": seed}
-    if shape is not None or markov:
-        if shape is None or name not in REFLECTED or stretch != 1:
+    if shape is not None or markov or name == "tree":
+        ensembles = ensemble_combinations(shape or "wired", sizes, None, 0, DEFAULT_LATTICE)
+        grid = Grid(dict.fromkeys(ensembles, samples))
+        is_wired = all(ensemble.domain.has_wired_sides for ensemble in grid.samples)
+        if stretch != 1 or name not in (WIRED if is_wired else REFLECTED) or (markov and is_wired):
             raise InputError(
-                "The option markov needs a shape, and a shape needs 'lerw' or 'reflected-lerw' "
-                "with no stretch."
+                "A disc or a box takes 'lerw' or 'reflected-lerw', and the option markov needs "
+                "one. The shape 'wired' takes 'lerw' or 'tree'. No shape takes a stretch."
             )
-        grid = Grid(
-            dict.fromkeys(ensemble_combinations(shape, sizes, None, 0, DEFAULT_LATTICE), samples)
-        )
-        walks = walks_in(grid, reflected=REFLECTED[name], markov=markov, seed=seed)
-        return walks.assign_attrs(attrs)
+        if is_wired:
+            ds = between_wired_sides(grid, WIRED[name], seed)
+        else:
+            ds = walks_in(grid, reflected=REFLECTED[name], markov=markov, seed=seed)
+        return with_model_number(ds.assign_attrs(attrs))
     generate = WALKS.get(name) or partial(sle, kappa=true_kappa, force=force)
 
     def draw_batch(size: int, first: int) -> list[Points]:
@@ -145,4 +155,4 @@ def control(
             curves += part
             if progress:
                 progress(len(curves), samples * len(sizes))
-    return from_curves(curves, geometry="strip").assign_attrs(attrs, geometry="strip")
+    return with_model_number(from_curves(curves, geometry="strip").assign_attrs(attrs))

@@ -109,4 +109,4 @@ def _assemble(sizes: list[PlacedCurves], geometry: str, reason: str) -> xr.Datas
         "checkpoint": np.arange(checkpoints),
         "shape": geometry,
     }
-    return xr.Dataset(variables, labels, {"geometry": f"{geometry} ({reason})"})
+    return xr.Dataset(variables, labels, {"geometry": geometry, "geometry_reason": reason})

@@ -38,7 +38,7 @@ def bulk_dataset(lines: Sequence[Points], L: float, reason: str) -> xr.Dataset:
         "step": ("L", [typical_step(lines)], {"long_name": "typical length of a step"}),
     }
     labels = {"L": [float(f"{L:.12g}")], "sample": np.arange(len(lines)), "shape": BULK}
-    return xr.Dataset(variables, labels, {"geometry": f"{BULK} ({reason})"})
+    return xr.Dataset(variables, labels, {"geometry": BULK, "geometry_reason": reason})
 
 
 def extent(z: Points) -> float:

@@ -5,6 +5,7 @@ that the first four span. Cells for which no ensemble is planned hold missing va
 """
 
 import math
+import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -13,17 +14,25 @@ import xarray as xr
 
 from nwp.errors import InputError
 from nwp.limits import MAX_ENSEMBLES, MAX_GRID
+from nwp.model.disorder.disorder import MODEL_ROLES
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
+from nwp.model.settings import DEFAULTS, SETTINGS
 from nwp.model.variables import (
     AXES,
     FIXED,
     GRID,
+    MODEL_NUMBER,
+    MODEL_VARIABLE,
     Variable,
     VariableArray,
     Variables,
     describe_coordinate,
 )
+
+# Samples that differ in one of these attributes are of different models, and must not be pooled.
+MODEL = tuple(name for name in SETTINGS if name != "seed") + MODEL_ROLES
+CONTROL = ("control", "kappa", "force", "stretch", "geometry")
 
 
 class Grid:
@@ -110,3 +119,18 @@ def with_sorted_labels(ds: xr.Dataset, dims: Iterable[Hashable] = GRID) -> xr.Da
     """Sort a Dataset along these dimensions. A store appends new labels at the end."""
     indexes = {dim: ds.indexes[dim] for dim in dims if dim in ds.dims and dim in ds.indexes}
     return ds.isel({d: i.argsort() for d, i in indexes.items() if not i.is_monotonic_increasing})
+
+
+def model_number(attrs: Mapping[str, Any]) -> float:
+    """Return a positive hash of the model. A user's function counts by its results alone."""
+    names = (f"{name}_fingerprint" if name in MODEL_ROLES else name for name in MODEL + CONTROL)
+    values = [attrs.get(name, DEFAULTS.get(name, "")) for name in names]
+    text = repr([str(value) if isinstance(value, str) else float(value) for value in values])
+    return zlib.crc32(text.encode()) + 1.0
+
+
+def with_model_number(ds: xr.Dataset) -> xr.Dataset:
+    """Give each ensemble the number of the model that the Dataset's attributes describe."""
+    dims = [dim for dim in GRID if dim in ds.dims]
+    values = np.full([ds.sizes[dim] for dim in dims], model_number(ds.attrs))
+    return ds.assign({MODEL_NUMBER: (dims, values, MODEL_VARIABLE.attrs())})

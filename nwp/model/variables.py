@@ -105,6 +105,10 @@ FIXED = {
     "planned": Variable("1 where the grid holds an ensemble", np.int8, -1, GRID),
 }
 
+# `xarray.concat` keeps only the first Dataset's attributes, so a variable names the model too.
+MODEL_NUMBER = "model_number"
+MODEL_VARIABLE = Variable("hash of the model's settings", np.float64, np.nan, GRID)
+
 # This declares a property of the path, which a sample lacks if it has no path.
 path_variable = partial(Variable, needs_path=True, missing_if=DISCONNECTED)
 

@@ -9,15 +9,8 @@ from matplotlib.axes import Axes
 
 from nwp.arrays import Floats
 from nwp.errors import InputError
-from nwp.report.axes import (
-    curve,
-)
-from nwp.report.style import (
-    TWO_COLUMNS,
-    colours,
-    new_figure,
-    shade,
-)
+from nwp.report.axes import curve
+from nwp.report.style import TWO_COLUMNS, colours, new_figure, shade
 from nwp.sim import oracle
 
 TITLES = (

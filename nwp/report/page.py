@@ -1,38 +1,40 @@
-"""Put together the report: the summary, a picture, and a section for each question."""
+"""Put together the report: the summary, a picture, and a section for each question.
 
+It is one HTML file that contains its figures, and needs no network.
+"""
+
+import base64
+import io
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
-import xarray as xr
+from matplotlib import pyplot as plt
 
-from nwp.analysis.analyze import Analysis, summary_of
-from nwp.analysis.summary.summarize import leading_verdicts
-from nwp.report import (
-    curve_picture,
-    experiments,
-    field,
-    gallery,
-    loop_tables,
-    loops,
-    published,
-    tables,
-    wording,
-)
-from nwp.report.gallery import FigureSpec
-from nwp.report.html import render
+from nwp.analysis.analyze import Analysis
+from nwp.report import figure_folder
+from nwp.report.gallery import FigureSpec, graphs
 from nwp.report.provenance import History
-from nwp.report.questions import QUESTIONS, Question, question_on
-from nwp.report.tables import Answer, Table
-from nwp.sim.sample import Sample
+from nwp.report.style import COLUMN
+from nwp.report.summary import leading_verdicts, summarize
+from nwp.report.tables import answers, comparison, result_tables
+from nwp.report.wording import html, origin
+from nwp.version import __version__
+from nwp.words import phrase
 
-
-class Section(NamedTuple):
-    question: Question
-    figure_names: list[str]
-    tables: list[Table]
-    answers: list[Answer]  # The page folds the tables of each answer under its heading.
+# The sections by their anchors, each with the analyses whose figures and tables it holds.
+SECTIONS = {
+    "critical-point": ("critical_point",),
+    "wall-energy": ("stiffness",),
+    "agreement": ("verdict",),
+    "roughness": ("fractal_dimension", "winding_angle"),
+    "wandering": ("left_passage", "left_passage_by_radius", "end_point"),
+    "driving": ("driving_function", "boundary_force"),
+    "in-the-bulk": ("bulk",),
+    "invariance": ("conformal_invariance",),
+    "markov": ("markov_property",),
+    "loops": ("loop_statistics",),
+    "samples": ("samples", "disconnected"),
+}
 
 
 def page(
@@ -40,74 +42,71 @@ def page(
     analysis: Analysis,
     *,
     count: str,
-    samples: Sequence[Sequence[Sample]] = (),
+    pictures: Sequence[FigureSpec] = (),
     provenance: Sequence[History] = (),
     figures: Path | None = None,
-    curves: xr.Dataset | None = None,
-    stored_curves: Sequence[FigureSpec] = (),
     first_steps: Sequence[str] = (),
 ) -> str:
     """Return the HTML. With `figures`, also save each there as PDF, and its numbers as CSV.
 
-    The page opens with a picture of one of the `samples`, or else of the user's `curves`, or else
-    with `stored_curves`. `first_steps` come before the summary's own advice.
+    The page opens with one of the `pictures`. `first_steps` come before the summary's own advice.
     """
-    pictures = list(gallery.pictures(samples)) or list(field.figures(curves))
-    if not pictures:
-        pictures = list(stored_curves if curves is None else curve_picture.figures(curves))
-    shape = leading_verdicts(analysis.results, analysis.verdict)[0]["shape"]
+    shape, document = leading_verdicts(analysis)[0]["shape"], analysis.to_dict()
+    cites_article = any(spec.name == "construction" for spec in pictures)
+    files: dict[str, bytes] | None = None if figures is None else {}
+    drawn = [_drawn(spec, files) for spec in (*pictures, *graphs(analysis, cites_article))]
+    if figures is not None and files is not None:
+        figure_folder.replace(figures, files)
     opening = min(
-        pictures,
-        key=lambda spec: (spec.name != f"sample-{shape}", spec.name == "phases"),
+        drawn[: len(pictures)],
+        key=lambda spec: (spec["name"] != f"sample-{shape}", spec["name"] == "phases"),
         default=None,
     )
-    specs = [
-        *(replace(spec, topic="samples") for spec in pictures),
-        *gallery.graphs(analysis, cite_article=bool(samples)),
-        *(replace(spec, topic="stiffness") for spec in experiments.figures(analysis)),
-        *(replace(spec, topic="loop_statistics") for spec in loops.figures(analysis)),
-    ]
-    further = [spec for spec in specs if opening is None or spec.name != opening.name]
-    summary = summary_of(analysis)
-    steps = [*first_steps, *summary.next_steps]
-    return render(
+    tables = [(topic, t) for topic, t in result_tables(analysis) if t.rows or t.notes]
+    if published := comparison(document):
+        tables.append(("verdict" if document["left_passage"] else "critical_point", published))
+    judged = [verdict for verdict in analysis.verdict if verdict["shape"] is not None]
+    sections = []
+    for anchor, topics in SECTIONS.items():
+        parts = {
+            "figures": [spec for spec in drawn if spec["topic"] in topics and spec is not opening],
+            "tables": [table for topic, table in tables if topic in topics],
+            "answers": [a for verdict in judged if "verdict" in topics for a in answers(verdict)],
+        }
+        if any(parts.values()):
+            question, introduction = phrase(f"section.{anchor}").split("?", 1)
+            sections.append(
+                {"anchor": anchor, "question": f"{question}?", "text": introduction, **parts}
+            )
+    return html(
         "page.html",
-        list(map(gallery.with_full_caption, specs)),
-        figures,
         name=name,
         count=count,
         is_scan="critical_point" in analysis.results and shape is None,
         has_curves=shape is not None,
-        origin=wording.origin(analysis.attrs),
-        summary=replace(summary, heading="", next_steps=steps, closing="").html(),
-        opening=opening and opening.name,
-        sections=_sections(analysis, further),
-        cites_article=bool(samples),
+        origin=origin(analysis.attrs),
+        summary=summarize(analysis, first_steps, closing=None)._replace(heading=""),
+        opening=opening,
+        sections=sections,
+        cites_article=cites_article,
         provenance=provenance,
+        version=__version__,
     )
 
 
-def _sections(analysis: Analysis, specs: list[FigureSpec]) -> list[Section]:
-    """Sort the figures and the tables under their questions, and drop questions that have none."""
-    sections = {question: Section(question, [], [], []) for question in QUESTIONS}
-    for spec in specs:
-        sections[question_on(spec.topic)].figure_names.append(spec.name)
-    for topic, table in _tables(analysis):
-        if table.rows or table.notes:
-            sections[question_on(topic)].tables.append(table)
-    for verdict in analysis.verdict:
-        if verdict["shape"] is not None:
-            sections[question_on("verdict")].answers.extend(tables.answers(verdict))
-    return [s for s in sections.values() if s.figure_names or s.tables or s.answers]
-
-
-def _tables(analysis: Analysis) -> list[tuple[str, Table]]:
-    """Return all tables, each with the topic that it belongs to."""
-    document = analysis.to_dict()
-    found = [("critical_point", table) for table in tables.critical_point(document)]
-    if comparison := published.comparison(document):
-        found.append(("verdict" if document["left_passage"] else "critical_point", comparison))
-    found.append(("fractal_dimension", tables.verdict_dimensions(analysis.verdict)))
-    found += tables.results(document).items()
-    found += [("loop_statistics", table) for table in loop_tables.results(document)]
-    return [*found, ("samples", loop_tables.disconnected(document))]
+def _drawn(spec: FigureSpec, files: dict[str, bytes] | None) -> dict[str, object]:
+    """Draw a figure for the page, and add its PDF and its numbers to `files`."""
+    figure = spec.draw().get_figure(root=True)
+    assert figure is not None
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
+    if files is not None:
+        pdf = io.BytesIO()
+        figure.savefig(pdf, format="pdf")
+        files[f"{spec.name}.pdf"] = pdf.getvalue()
+        if spec.numbers is not None:
+            files[f"{spec.name}.csv"] = spec.numbers.to_csv(index=False).encode()
+    plt.close(figure)
+    # A figure of one column would get huge letters if it were stretched across the page.
+    wide = spec.wide and figure.get_figwidth() > 1.5 * COLUMN
+    return vars(spec) | {"image": base64.b64encode(image.getvalue()).decode(), "wide": wide}

@@ -4,16 +4,11 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from nwp.model.ensemble import Ensemble
-from nwp.report import wording
-from nwp.report.tables import Table
+from nwp.report.wording import Table, label, origin
 from nwp.store.attributes import Attributes, Run, runs_of, setup_of
 from nwp.store.one_model import known_versions
 from nwp.terminal import plain
-
-SKIPPED_REPLAYS = (
-    "The replays for the pictures of samples were skipped, because they need your own code, which "
-    "is never run from a store. To hand it over and draw a sample: nwp show FILE.toml"
-)
+from nwp.words import phrase
 
 
 class History(NamedTuple):
@@ -33,16 +28,14 @@ def history(
 
     `unused` are the ensembles that the analysis takes from another store instead.
     """
-    rows = [
-        [wording.label(e.labels()), f"{done.get(e, 0):,}", f"{n:,}"] for e, n in planned.items()
-    ]
-    notes = [f"{wording.label(e.labels())} is taken from another store." for e in unused]
+    rows = [[label(e.labels()), f"{done.get(e, 0):,}", f"{n:,}"] for e, n in planned.items()]
+    notes = [phrase("table.other_store", ensemble=label(e.labels())) for e in unused]
     setup = setup_of(attrs)
     if setup.lacks_model_code:
-        notes.append(SKIPPED_REPLAYS)
+        notes.append(phrase("table.no_replays"))
     samples = Table("Samples", ["", "done", "planned"], rows, notes)
     code = [table for role in setup.functions for table in _code(attrs, role)]
-    return History(name, wording.origin(attrs), [_runs(runs_of(attrs)), samples, *code])
+    return History(name, origin(attrs), [_runs(runs_of(attrs)), samples, *code])
 
 
 def _code(attrs: Attributes, role: str) -> Iterator[Table]:
@@ -50,21 +43,17 @@ def _code(attrs: Attributes, role: str) -> Iterator[Table]:
     for number, function in enumerate(known_versions(attrs, role)):
         note = f"{role}: {function.name}, with NumPy {function.numpy_version}."
         if number:
-            note += " This version came later, so it may have given only some of the samples."
+            note += " " + phrase("table.later_code")
         # A browser would drop the indentation if it were of ordinary spaces.
         text = plain(function.text.expandtabs(4)).replace(" ", "\N{NO-BREAK SPACE}")
-        lines = text.splitlines() or ["Its text is not recorded."]
+        lines = text.splitlines() or [phrase("table.no_code")]
         yield Table("Your own code", [""], [[line] for line in lines], [plain(note)])
 
 
 def _runs(runs: list[Run]) -> Table:
     rows = [
-        [
-            run["started"],
-            f"{run['samples']:,}",
-            f"{run['seconds'] / 3600:.3f}",
-            f"{run['core_seconds'] / 3600:.3f}",
-        ]
+        [run["started"], f"{run['samples']:,}"]
+        + [f"{seconds / 3600:.3f}" for seconds in (run["seconds"], run["core_seconds"])]
         for run in runs
     ]
     sets = [each for run in runs for each in (run["versions"], *run.get("worker_versions", []))]

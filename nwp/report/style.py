@@ -89,16 +89,6 @@ def new_figure(
     return figure, axes
 
 
-def new_panels(count: int, height: float = 2.3, **options: Any) -> tuple[Figure, list[Axes]]:
-    """Return a new figure with `count` graphs, two to a row, each one column wide."""
-    rows, columns = -(-count // 2), min(count, 2)
-    size = (COLUMN if count == 1 else TWO_COLUMNS, rows * height)
-    figure, axes = new_figure(size, rows, columns, **options)
-    for unused in axes[count:]:
-        unused.remove()
-    return figure, axes[:count]
-
-
 def canvas(ax: Axes | None, height: float = HEIGHT) -> Axes:
     """Return `ax`, or if it is None the axes of a new figure that is one column wide."""
     return ax if ax is not None else new_figure((COLUMN, height))[1][0]
@@ -122,13 +112,6 @@ def small_font(ax: Axes) -> float:
     if is_default("font.size"):  # Matplotlib's default is too large for a legend on narrow axes.
         return min(size, max(SMALLEST_FONT, width_in_points(ax) / 28))
     return size
-
-
-def set_heading(ax: Axes, text: str) -> None:
-    """Name one of several panels, in the size of its axis labels."""
-    title = ax.set_title(text)
-    if is_default("axes.titlesize"):
-        title.set_fontsize(ax.xaxis.label.get_fontsize())
 
 
 def background(ax: Axes) -> tuple[float, float, float]:

@@ -1,92 +1,160 @@
 """Lay out an analysis as tables of text, for the terminal and the page alike."""
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
-from nwp.analysis.presentation import CHI2_COLUMN, TableColumn, TableLayout
-from nwp.analysis.presentation import Table as Table
-from nwp.analysis.result_layout import Record
-from nwp.analysis.sle.records import CheckRecord, Judgement, KappaRecord, Verdict, has_own_verdict
-from nwp.analysis.sle.registry import TESTS
-from nwp.analysis.summary.estimates import dimension_with_error, kappa_of
+import xarray as xr
+
+from nwp.analysis.analyze import Analysis
+from nwp.analysis.results import Record, record
+from nwp.analysis.sle.markov_property import MEASURES
+from nwp.analysis.sle.rule import Judgement
+from nwp.analysis.sle.verdict import Verdict, has_own_verdict, kappa_of
+from nwp.analysis.statistics.estimate import Estimate
 from nwp.curves.geometries import BULK
-from nwp.report.wording import estimate, label, number, with_error
+from nwp.model.domains import DOMAINS
+from nwp.model.lattices import is_plain_square
+from nwp.model.settings import DEFAULTS
+from nwp.report.wording import Table, label, records, shown
+from nwp.words import phrase
 
-EXCUSED = "A value above its tolerance holds if noise or the part that fades with size explains it."
-_STIFFNESS = TableLayout(
-    "Stiffness",
-    {
-        "theta": TableColumn("theta"),
-        **CHI2_COLUMN,
-        "drift without the smallest": TableColumn("theta_drift"),
-    },
-    main="theta",
-)
+_KAPPA, _CHI2 = {"kappa": "{kappa}"}, {"chi2/dof": "{reduced_chi2:.2f}"}
+_SAMPLES, _P_VALUE = {"samples": "{samples:,}"}, {"p": "{p_value:.2g}"}
+_STAR = {"R": "{R:.4g}", "kappa*": "{kappa}"}
+# For each result: its table's title, the variable that a row must have, and the columns' templates.
+LAYOUTS = {
+    "fractal_dimension": (
+        "Fractal dimension",
+        "kappa",
+        {"d_f": "{d_f}", **_CHI2, **_KAPPA, "d_f local": "{d_f_local}"},
+    ),
+    "left_passage": (
+        "Left passage",
+        "kappa",
+        _SAMPLES
+        | _STAR
+        | {"error as published": "{kappa_overlap_error:.3f}", "for this shape": "{kappa_domain}"},
+    ),
+    "left_passage_by_radius": ("Left passage against the radius", "kappa", _STAR),
+    "winding_angle": ("Winding angle", "kappa", _KAPPA | _CHI2),
+    "end_point": ("End point", "kappa", _KAPPA | _CHI2 | _P_VALUE),
+    "driving_function": (
+        "Driving function",
+        "kappa",
+        {"times": "{t_min:.2g} to {t_max:.2g}", **_KAPPA},
+    ),
+    "boundary_force": (
+        "Fit with force points, and the increments that it leaves",
+        "kappa",
+        _KAPPA | {name: f"{{{name}}}" for name in ("force", "kurtosis", "correlation")},
+    ),
+    "bulk": (
+        "In the bulk",
+        "kappa",
+        {"scales": "{scale_min:.3g} to {scale_max:.3g}", **_KAPPA}
+        | {"from d_f": "{kappa_dimension}", "from winding": "{kappa_winding}"},
+    ),
+    "conformal_invariance": (
+        "Conformal invariance of left passage",
+        "p_value",
+        {"domains": "{domains}", "largest difference": "{difference}", **_CHI2, **_P_VALUE}
+        | {"least detectable stretch": "{visible_stretch:.2f}"},
+    ),
+    "markov_property": (
+        "Markov property: the fresh continuation over the true one",
+        "p_value",
+        _SAMPLES | {name: f"{{{name}_ratio}}" for name in MEASURES} | _P_VALUE,
+    ),
+    "stiffness": (
+        "Stiffness",
+        "theta",
+        {"theta": "{theta}", **_CHI2, "drift without the smallest": "{theta_drift}"},
+    ),
+    "critical_point": (
+        "Longest loop",
+        "beta",
+        {"beta": "{beta}", "d_f": "{d_f}", "chi2/dof": "{longest_loop_reduced_chi2:.2f}"},
+    ),
+    "loop_statistics": (
+        "Loops",
+        "L_used",
+        {"L": "{L_used:g}", "lengths": "{length_min:.0f} to {length_max:.0f}", "d_f": "{d_f}"}
+        | {"tau": "{tau}", "1 + d/d_f": "{tau_from_d_f}"},
+    ),
+    "disconnected": (
+        "Disconnected samples",
+        "samples",
+        {"with a path": "{samples:,}", "disconnected": "{disconnected:,}"},
+    ),
+}
 
 
-def results(document: Record) -> dict[str, Table]:
-    """Return the table of each test of SLE and of the stiffness, from `Analysis.to_dict()`."""
-    layouts = {name: test.table for name, test in TESTS.items()} | {"stiffness": _STIFFNESS}
-    return {
-        name: _table(layout, document[name])
-        for name, layout in layouts.items()
-        if document.get(name)
-    }
-
-
-def _table(layout: TableLayout, records: list[Record]) -> Table:
-    known = [record for record in records if math.isfinite(record[layout.main])]
-    rows = [[label(r), *(_cell(r, column) for column in layout.columns.values())] for r in known]
-    remarks: dict[str, list[str]] = {}
-    for record, text in [(r, layout.remark(r)) for r in known] + [(r, r["note"]) for r in records]:
-        if text:
-            remarks.setdefault(text, []).append(label(record))
-    notes = [f"{', '.join(dict.fromkeys(labels))}: {text}" for text, labels in remarks.items()]
-    return Table(layout.title, ["", *layout.columns], rows, notes)
-
-
-def _cell(record: Record, column: TableColumn) -> str:
-    if not column.format:
-        return estimate(record, column.variable)
-    variables = [name for name in (column.variable, column.up_to) if name]
-    return " to ".join(number(record[name], column.format) for name in variables)
-
-
-def verdict_dimensions(verdicts: list[Verdict]) -> Table:
-    """Return the fractal dimension that each verdict uses, with the data that it comes from."""
-    rows = [
-        [f"{verdict['shape']}{_at_rho(verdict)}", dimension_with_error(found), found["data"]]
-        for verdict in verdicts
-        if (found := kappa_of(verdict, "fractal_dimension"))
+def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
+    """Yield the tables of all results, each with the name of the analysis that it belongs to."""
+    scan = analysis.results.get("critical_point")
+    dimensions = [
+        [f"{v['shape']}{_at_rho(v)}", str(Estimate.of(found) * (1 / 8) + 1), found["data"]]
+        for v in analysis.verdict
+        if (found := kappa_of(v, "fractal_dimension"))
     ]
-    return Table("The fractal dimension in the verdict", ["", "d_f, total error", "from"], rows)
+    header = ["", "d_f", "from"]
+    yield "fractal_dimension", Table("The fractal dimension in the verdict", header, dimensions)
+    if scan is not None:
+        yield "critical_point", _critical_point(scan)
+    for name, (title, main, columns) in LAYOUTS.items():
+        rows, notes = records(analysis.results.get(name)), []
+        if name == "loop_statistics" and len(near := most_critical(rows, scan)) < len(rows):
+            rows, notes = near, [phrase("table.nearest_rho")]
+        elif name == "disconnected" and rows:
+            notes = [phrase("table.disconnected")]
+        cells, remarks = [], dict[str, dict[str, None]]()
+        for row in rows:
+            if is_known := math.isfinite(row[main]):
+                filled = (cell.format(**shown(row)) for cell in columns.values())
+                cells.append([label(row), *(cell.replace("nan", "-") for cell in filled)])
+            for text in [*(_remarks(name, row) if is_known else ()), row["note"]]:
+                if text and name != "critical_point":  # The table of rho_c has its note.
+                    remarks.setdefault(text, {})[label(row)] = None
+        notes = [f"{', '.join(labels)}: {text}" for text, labels in remarks.items()] + notes
+        yield name, Table(title, ["", *columns], cells, notes)
 
 
-def critical_point(document: Record) -> list[Table]:
-    """Return the table of the critical point, if the analysis has a scan."""
-    return [_critical(record) for record in document.get("critical_point", [])]
+def _remarks(name: str, row: Record) -> Iterator[str]:
+    if row.get("method") == "sizes":
+        sizes = [f"{L:g}" for L, mean in zip(row["L"], row["length"], strict=True) if mean > 0]
+        yield phrase("table.sizes", sizes=", ".join(sizes))
+    elif row.get("method") in ("yardsticks", "increments"):
+        yield phrase(f"table.{row['method']}")
+    if name == "end_point" and row.get("shape") in DOMAINS:
+        yield phrase("table.periodic_ends")
+    if name in ("left_passage", "end_point") and row.get("kappa_systematic", 0) > 0:
+        yield phrase("table.judged")
 
 
-def _critical(record: Record) -> Table:
-    rows = []
-    if record["converged"]:
-        cells = [estimate(record, "rho_c"), estimate(record, "nu"), number(record["quality"])]
-        rows.append([f"collapse of {record['samples']:,} samples", *cells])
-    for i, L in enumerate(record["L"][1:], 1):
-        crossing = {key: record[key][i] for key in ("crossing", "crossing_error")}
-        rows.append(
-            [
-                f"crossing of L = {record['L'][i - 1]} and {L}",
-                estimate(crossing, "crossing"),
-                "",
-                "",
-            ]
-        )
+def most_critical(series: list[Record], scan: xr.Dataset | None) -> list[Record]:
+    """Keep, for each shape, the loops of the largest size whose rho is nearest to rho_c.
+
+    Without a converged `scan` there is no rho_c, and all are kept.
+    """
+    if scan is None or not scan["converged"]:
+        return series
+    known = [row for row in series if math.isfinite(row["d_f"])]
+    known.sort(key=lambda row: (row["L_used"], -abs(row["rho"] - scan["rho_c"].item())))
+    return list({row.get("shape"): row for row in known}.values()) or series
+
+
+def _critical_point(scan: xr.Dataset) -> Table:
+    row, rows = shown(record(scan)), []
+    if row["converged"]:
+        cells = ("collapse of {samples:,} samples", "{rho_c}", "{nu}", "{quality:.2f}")
+        rows.append([cell.format(**row) for cell in cells])
+    for smaller, L in pairwise(row["L"]):
+        crossing = Estimate.of(scan.sel(L=L), "crossing")
+        rows.append([f"crossing of L = {smaller} and {L}", str(crossing), "", ""])
     return Table(
-        "Critical point",
-        ["", "rho_c", "nu", "quality"],
-        rows,
-        [record["note"]] if record["note"] else [],
+        "Critical point", ["", "rho_c", "nu", "quality"], rows, [*filter(None, [row["note"]])]
     )
 
 
@@ -101,73 +169,48 @@ class Answer(NamedTuple):
 
 def answers(verdict: Verdict) -> list[Answer]:
     """Return a verdict's main answer, and then those in the bulk and with force points."""
-    where, forced, in_bulk = about(verdict), verdict["with_force"], verdict["in_bulk"]
-    main = _answer(f"Verdict{where}", where, verdict)
-    main.estimates.notes.extend(
-        f"Not used: {TESTS[t].title} ({why})" for t, why in verdict["not_run"].items()
-    )
-    if verdict["shape"] in (None, BULK):
-        return [main]
-    fitted = ", ".join(
-        f"{n} = {estimate(forced, key)}" for n, key in (("kappa", "kappa"), ("f", "force"))
-    )
-    return [
-        main,
-        _answer(
-            "In the bulk"
-            + (f" (kappa = {estimate(in_bulk, 'kappa')})" if in_bulk["estimates"] else ""),
-            f"{where}, in the bulk",
-            in_bulk,
-        ),
-        _answer(
-            "With force points" + ("" if math.isnan(forced["kappa"]) else f" ({fitted})"),
-            f"{where}, with force points",
-            forced,
-        ),
-    ]
+    where, reasons = about(verdict), verdict["not_run"].items()
+    not_used = [phrase("table.not_used", test=phrase(f"test.{t}"), why=why) for t, why in reasons]
+    found = [_answer(f"Verdict{where}", where, verdict, not_used)]
+    if verdict["shape"] not in (None, BULK):
+        for name, fit, judgement in (
+            ("in the bulk", " (kappa = {kappa})", verdict["in_bulk"]),
+            ("with force points", " (kappa = {kappa}, f = {force})", verdict["with_force"]),
+        ):
+            fit = fit.format(**shown(dict(judgement))) if math.isfinite(judgement["kappa"]) else ""
+            found.append(_answer(name.capitalize() + fit, f"{where}, {name}", judgement, []))
+    return found
 
 
-def _answer(heading: str, where: str, judgement: Judgement) -> Answer:
+def _answer(heading: str, where: str, judgement: Judgement, not_used: list[str]) -> Answer:
     rows = [_estimate_row(found, judgement) for found in judgement["estimates"]]
-    notes = [f"The verdict rests on: {found['data']}" for found in judgement["estimates"][-1:]]
-    header = ["test", "kappa", "systematic", "agrees with"]
-    checks = [_check_row(check) for check in judgement["laws"]]
-    return Answer(
-        f"{heading}: {judgement['result']}",
-        judgement,
-        Table(f"Estimates of kappa{where}", header, rows, notes),
-        Table(
-            f"Consistency checks{where}",
-            ["0 for SLE", "value", "systematic", "tolerance", ""],
-            checks,
-            [EXCUSED] if any(map(_is_excused, judgement["laws"])) else [],
-        ),
+    notes = [phrase("table.rests_on", **found) for found in judgement["estimates"][-1:]]
+    header = ["test", "kappa", "systematic part", "agrees with"]
+    estimates = Table(f"Estimates of kappa{where}", header, rows, notes + not_used)
+    laws, cells = judgement["laws"], ("{value}", "{allowance:.3f}", "{tolerance:.2g}", "{status}")
+    rows = [
+        [law["description"].removeprefix("the "), *(cell.format(**shown(law)) for cell in cells)]
+        for law in laws
+    ]
+    is_excused = any(
+        law["status"] == "holds" and abs(law["value"]) > law["tolerance"] for law in laws
     )
+    header = ["0 for SLE", "value", "systematic part", "tolerance", ""]
+    checks = Table(
+        f"Consistency checks{where}", header, rows, [phrase("table.excused")] * is_excused
+    )
+    return Answer(f"{heading}: {judgement['result']}", judgement, estimates, checks)
 
 
-def _is_excused(check: CheckRecord) -> bool:
-    return check["status"] == "holds" and abs(check["value"]) > check["tolerance"]
-
-
-def _estimate_row(found: KappaRecord, verdict: Judgement) -> list[str]:
-    pairs = [p["tests"] for p in verdict["pairs"] if p["agree"] and found["test"] in p["tests"]]
-    others = [TESTS[test].title for pair in pairs for test in pair if test != found["test"]]
-    if others and len(others) == len(verdict["estimates"]) - 1:
-        others = ["all"]
-    value = with_error(found["kappa"], found["kappa_error"])
-    name = TESTS[found["test"]].title + (f", by {found['method']}" if found["method"] else "")
+def _estimate_row(found: Record, judgement: Judgement) -> list[str]:
+    pairs = [pair for pair in judgement["pairs"] if found["test"] in pair["tests"]]
+    agreeing = [test for pair in pairs if pair["agree"] for test in pair["tests"]]
+    others = [phrase(f"test.{test}") for test in agreeing if test != found["test"]]
     # An estimate that agrees with no other may yet be too rough to contradict any.
-    is_refuted = any(
-        p["status"] == "fails" and found["test"] in p["tests"] for p in verdict["pairs"]
-    )
-    agreement = ", ".join(others) or ("none" if is_refuted else "unclear")
-    return [name, value, number(found["allowance"]), agreement]
-
-
-def _check_row(check: CheckRecord) -> list[str]:
-    value = with_error(check["value"], check["value_error"])
-    numbers = [number(check["allowance"], ".3f"), number(check["tolerance"], ".2g")]
-    return [check["description"].removeprefix("the "), value, *numbers, check["status"]]
+    alone = "none" if any(pair["status"] == "fails" for pair in pairs) else "unclear"
+    agreement = "all" if others and len(others) == len(pairs) else ", ".join(others) or alone
+    name = phrase(f"test.{found['test']}") + (f", by {found['method']}" if found["method"] else "")
+    return [name, str(Estimate.of(found)), f"{found['allowance']:.3f}", agreement]
 
 
 def about(verdict: Verdict) -> str:
@@ -178,3 +221,57 @@ def about(verdict: Verdict) -> str:
 
 def _at_rho(verdict: Verdict) -> str:
     return "" if verdict["rho"] is None else f" at rho = {verdict['rho']:g}"
+
+
+class Published(NamedTuple):
+    """A number as its source prints it, and where ours is: in which result, under which labels."""
+
+    title: str
+    analysis: str
+    name: str
+    labels: Record
+    printed: str
+
+    @property
+    def estimate(self) -> Estimate:
+        value, digits = self.printed.removesuffix(")").split("(")
+        return Estimate(float(value), int(digits) * 10 ** -len(value.partition(".")[2]))
+
+
+_FIT = {"shape": "rectangle", "rho": 0.3413, "method": "sizes"}
+_RECTANGLE = {"shape": "rectangle", "rho": 0.3413, "L": 256, "L_x": 1025}
+_DISC = {"shape": "disc", "rho": 0.3413, "L": 256}
+# These are from Norrenbrock, Melchert and Hartmann (arXiv:1205.1412).
+PUBLISHED = (
+    Published("rho_c", "critical_point", "rho_c", {}, "0.3413(9)"),
+    Published("d_f, fit", "fractal_dimension", "d_f", _FIT, "1.283(2)"),
+    Published("d_f, local exponents", "fractal_dimension", "d_f_local", _FIT, "1.27(9)"),
+    Published("kappa from d_f", "fractal_dimension", "kappa", _FIT, "2.26(2)"),
+    Published("kappa*, rectangle of L = 256", "left_passage", "kappa", _RECTANGLE, "3.337(77)"),
+    Published("kappa*, disc of radius 128", "left_passage", "kappa", _DISC, "3.34(14)"),
+)
+PLUS_MINUS_J = (Published("p_c", "critical_point", "rho_c", {}, "0.1031(1)"),)
+# The title, the numbers and the note of a comparison, by the experiment, distribution and sigma.
+_COMPARISONS = {
+    (DEFAULTS["experiment"], "gaussian", 0.5): ("Beside the article", PUBLISHED, "article"),
+    ("spin-glass", "bimodal", None): ("Beside the published value", PLUS_MINUS_J, "plus_minus_j"),
+}
+
+
+def comparison(document: Record) -> Table | None:
+    """Tabulate the estimates that were made with a publication's parameters, or return None."""
+    given = DEFAULTS | {"sigma": None} | document
+    model = given["experiment"], given["distribution"], given["sigma"]
+    if not is_plain_square(document) or model not in _COMPARISONS:
+        return None
+    (title, numbers, note), rows = _COMPARISONS[model], []
+    for theirs in numbers:
+        for row in document.get(theirs.analysis, []):
+            ours = Estimate.of(row, theirs.name)
+            if theirs.labels.items() <= row.items() and ours.is_known:
+                apart = abs(ours.value - theirs.estimate.value) / (ours - theirs.estimate).error
+                rows.append(
+                    [theirs.title, str(ours), theirs.printed, f"{apart:.1f}", f"{row['samples']:,}"]
+                )
+    header = ["quantity", "here", "published", "errors apart", "samples here"]
+    return Table(title, header, rows, [phrase(f"table.{note}")]) if rows else None

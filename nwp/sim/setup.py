@@ -17,7 +17,7 @@ from nwp.model.lattices import DEFAULT_LATTICE, checked_lattice
 from nwp.model.lattices.lattice import Lattice
 from nwp.model.settings import DEFAULTS, SETTINGS, checked_setting
 from nwp.model.user_code.function import UserFunction
-from nwp.model.variables import COORDINATES, FIXED, Variables
+from nwp.model.variables import COORDINATES, FIXED, MODEL_NUMBER, Variables
 from nwp.sim import observables as own
 from nwp.sim.experiments import DEFAULT_EXPERIMENT, EXPERIMENTS
 from nwp.sim.experiments.experiment import CrossCheck, Experiment
@@ -32,6 +32,7 @@ RESERVED_NAMES = {
     *OwnGraphs.variables,
     *COORDINATES,
     *FIXED,
+    MODEL_NUMBER,
     *("curve", "boundary", "step"),
 }
 

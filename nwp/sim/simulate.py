@@ -15,7 +15,7 @@ from nwp._kernel_cache import on_compiling
 from nwp.checks import integer, require_memory
 from nwp.limits import MAX_SAMPLES
 from nwp.model.ensemble import Ensemble
-from nwp.model.grid import Grid
+from nwp.model.grid import Grid, with_model_number
 from nwp.model.user_code.function import TURNS
 from nwp.model.variables import SampleBatch, variables_held
 from nwp.sim.probes import as_attrs, fixed_probes
@@ -160,7 +160,7 @@ def _simulate(setup: Setup, grid: Grid, workers: int, progress: bool) -> xr.Data
     attrs = setup.attrs() | setup.code_attrs()
     if setup.disorder.function:  # `nwp analyze` compares these, if the Dataset is saved.
         attrs |= as_attrs(fixed_probes(replace(setup, observables=()), grid.labels["shape"]))
-    return grid.dataset(variables, values).assign_attrs(attrs)
+    return with_model_number(grid.dataset(variables, values).assign_attrs(attrs))
 
 
 @contextmanager

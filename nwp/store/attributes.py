@@ -15,8 +15,8 @@ from nwp.errors import InputError, NwpError
 from nwp.model.disorder.disorder import MODEL_ROLES, OWN
 from nwp.model.domains import ALL_DOMAINS
 from nwp.model.ensemble import Ensemble
-from nwp.model.grid import Grid
-from nwp.model.variables import Variables
+from nwp.model.grid import Grid, model_number
+from nwp.model.variables import MODEL_NUMBER, Variables
 from nwp.sim.setup import Setup
 from nwp.store import migrations
 from nwp.store.lease import Lease
@@ -36,6 +36,7 @@ class Campaign:
     setup: Setup
     grid: Grid
     variables: Variables  # An older store may hold fewer than its experiment has today.
+    model_number: float | None = None  # the value of the store's array of that name, if it has one
 
 
 class Run(TypedDict):
@@ -53,8 +54,11 @@ class Run(TypedDict):
 def describe(campaign: Campaign) -> dict[str, Any]:
     """Return the attributes that record a campaign. `campaign_of` reads them back."""
     rows = [{**e.labels(), "samples": count} for e, count in campaign.grid.samples.items()]
+    # A user's function may change until it has given samples, so its store gets no model number.
+    is_fixed = campaign.setup.disorder.function is None
     return {
         "nwp_format": FORMAT,
+        **({MODEL_NUMBER: model_number(campaign.setup.attrs())} if is_fixed else {}),
         **campaign.setup.attrs(),
         **campaign.setup.code_attrs(),
         "checkpoints": campaign.grid.sizes["checkpoint"],
@@ -117,7 +121,8 @@ def campaign_of(path: Path, attrs: Attributes) -> Campaign:
         )
     labels = json.loads(attrs["labels"]) if attrs["nwp_format"] >= 5 else None
     grid = Grid(samples, attrs.get("checkpoints", 0), labels)
-    return Campaign(setup, grid, {name: setup.variables[name] for name in names})
+    variables = {name: setup.variables[name] for name in names}
+    return Campaign(setup, grid, variables, attrs.get(MODEL_NUMBER))
 
 
 def planned(attrs: Attributes, setup: Setup) -> dict[Ensemble, int]:

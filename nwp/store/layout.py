@@ -27,6 +27,8 @@ from nwp.model.variables import (
     AXES,
     FIXED,
     GRID,
+    MODEL_NUMBER,
+    MODEL_VARIABLE,
     SAMPLE,
     Variable,
     VariableArray,
@@ -109,6 +111,9 @@ def plan_arrays(campaign: Campaign) -> dict[str, ArrayPlan]:
     for name, values in grid.fixed().items():
         chunks = tuple(GRID_CHUNK if dim in GRID else CHECKPOINT_CHUNK for dim in FIXED[name].dims)
         plans[name] = ArrayPlan(FIXED[name], values.shape, chunks, values)
+    if campaign.model_number:
+        values = np.full(grid.shape(MODEL_VARIABLE), campaign.model_number)
+        plans[MODEL_NUMBER] = ArrayPlan(MODEL_VARIABLE, values.shape, (GRID_CHUNK,) * 4, values)
     return plans
 
 

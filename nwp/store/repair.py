@@ -46,12 +46,12 @@ def discard(store: Store, damage: list[Damage]) -> None:
         # Samples are marked as missing in the completion variable, and Zarr cannot change a chunk
         # that it cannot read. So delete that variable's unreadable chunks first.
         for item in damage:
-            if item.unreadable and item.variable == COMPLETION_VARIABLE:
+            if item.unreadable and COMPLETION_VARIABLE in item.variables:
                 _delete_chunk(store, lease, item)
         for item in damage:
             marks = [COMPLETION_VARIABLE]
             if is_of_observables(store, item):
-                marks = [] if item.unreadable else item.variable.split(", ")
+                marks = [] if item.unreadable else list(item.variables)
             for name in marks:
                 store.put(lease, item.ensemble, name, item.samples, np.nan)
             if item.unreadable:
@@ -62,8 +62,9 @@ def discard(store: Store, damage: list[Damage]) -> None:
 
 def _delete_chunk(store: Store, lease: Lease, item: Damage) -> None:
     """Delete a damaged chunk, with its neighbours along any dimension after `sample`."""
-    campaign, array = store.campaign, store.path / item.variable
-    number = item.samples.start // campaign.variables[item.variable].chunk
+    (name,) = item.variables
+    campaign, array = store.campaign, store.path / name
+    number = item.samples.start // campaign.variables[name].chunk
     index = (*campaign.grid.cell(item.ensemble), number)
     key = layout.separator_of(store.path, campaign).join(["c", *map(str, index)])
     for chunk in [array / key, *array.glob(f"{key}.*")]:

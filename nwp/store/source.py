@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from nwp.errors import InputError
+from nwp.model.disorder.disorder import OWN
 from nwp.model.ensemble import Ensemble
-from nwp.model.grid import Grid
+from nwp.model.grid import Grid, with_model_number
 from nwp.sim.setup import Setup
 from nwp.store import attributes
 from nwp.store.errors import DamageError, ReadOnlyCopyError, decoding
@@ -47,7 +48,9 @@ def open_store(store: str | os.PathLike[str], *, chunked: bool = True) -> xr.Dat
     >>> int(nwp.open_store(path).energy.sel(L=8).count())
     10
     """
-    return SampleSource(location_of(store)).dataset(chunked=chunked)
+    ds = SampleSource(location_of(store)).dataset(chunked=chunked)
+    has_fingerprint = ds.attrs.get("nwp_format", 0) >= 5 and ds.attrs["distribution"] == OWN
+    return with_model_number(ds) if has_fingerprint else ds
 
 
 class SampleSource:

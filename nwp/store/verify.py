@@ -29,9 +29,9 @@ SECONDS_TO_CLEAR_CODE = 2.0  # Other samples are replayed this long before one c
 
 @dataclass(frozen=True)
 class Damage:
-    """A fault in one variable, with the consecutive samples that it spoils."""
+    """A fault in some variables, with the consecutive samples that it spoils."""
 
-    variable: str
+    variables: tuple[str, ...]
     fault: str
     ensemble: Ensemble
     samples: range
@@ -40,7 +40,7 @@ class Damage:
     def __str__(self) -> str:
         first, last = self.samples[0], self.samples[-1]
         which = f"sample {first}" if first == last else f"samples {first} to {last}"
-        return f"{self.variable} of {self.ensemble}, {which}: {self.fault}"
+        return f"{', '.join(self.variables)} of {self.ensemble}, {which}: {self.fault}"
 
 
 @dataclass
@@ -110,7 +110,7 @@ def verify(store: Store, count: int, progress: Callable[[int, int], None]) -> Ve
             continue
         for sample, wrong in differing.items():
             one = range(sample, sample + 1)
-            found.damage.append(Damage(", ".join(wrong), "differs from its replay", ensemble, one))
+            found.damage.append(Damage(tuple(wrong), "differs from its replay", ensemble, one))
             found.failed_replays += 1
             if not is_of_observables(store, found.damage[-1]):
                 found.spoiled += 1
@@ -120,7 +120,7 @@ def verify(store: Store, count: int, progress: Callable[[int, int], None]) -> Ve
 
 def is_of_observables(store: Store, item: Damage) -> bool:
     """Return whether only observables are damaged, which leaves the sample itself intact."""
-    return all(store.campaign.variables[name].is_observable for name in item.variable.split(", "))
+    return all(store.campaign.variables[name].is_observable for name in item.variables)
 
 
 def _may_be_due_to_code(
@@ -173,7 +173,7 @@ def _check_block(
                 values = store.column(e, name, part)
             except DamageError as error:
                 fault = f"cannot be read ({error.__cause__})"
-                damage.append(Damage(name, fault, e, part, unreadable=True))
+                damage.append(Damage((name,), fault, e, part, unreadable=True))
                 continue
             missing = variable.is_missing(values).reshape(len(part), -1)
             if name == COMPLETION_VARIABLE:
@@ -194,7 +194,7 @@ def _check_block(
             }
             for fault, wrong in faults.items():
                 spoiled = ranges_where(complete[here] & wrong, part.start)
-                damage += [Damage(name, fault, e, samples) for samples in spoiled]
+                damage += [Damage((name,), fault, e, samples) for samples in spoiled]
             if name in derived:
                 derived[name].append(values)
             elif check and name == source and not damage:
@@ -202,7 +202,8 @@ def _check_block(
                 wrong = _fails_cross_check(check, stored | {name: values}, complete[here])
                 fault = f"disagrees with {', '.join(derived)}"
                 damage += [
-                    Damage(name, fault, e, samples) for samples in ranges_where(wrong, part.start)
+                    Damage((name,), fault, e, samples)
+                    for samples in ranges_where(wrong, part.start)
                 ]
     return np.ones(len(block), bool) if complete is None else complete, damage
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 import nwp
 from nwp.analysis import analyze, curve_points, fractal_dimension, winding_angle
-from nwp.analysis.wording import symbols
+from nwp.report.wording import symbols
 
 
 @pytest.mark.parametrize("dim", ["sample", "seed"])

@@ -48,7 +48,7 @@ def test_polygons_may_be_joined_in_one_dataset_but_not_pooled(domains):
     expected = conformal_invariance(parts).p_value
     for dim in ("L", "domain"):
         assert conformal_invariance(xr.concat(parts, dim, join="outer")).p_value == expected
-    same_size = [ds.assign_coords(L=[50.0]) for ds in parts]
+    same_size = [ds.assign_coords(L=[50.0]).drop_vars("sample") for ds in parts]
     with pytest.raises(nwp.NwpError, match="different polygons"):
         left_passage(xr.concat(same_size, "sample", data_vars="all"))
 

@@ -184,15 +184,6 @@ def test_a_lazy_store_is_read_one_chunk_at_a_time(folder):
         xr.testing.assert_identical(result, estimator(lazy.compute()))
 
 
-@pytest.mark.parametrize("shape", ["rectangle", "disc", "box", "torus"])
-def test_the_shape_is_known_without_its_label(shape):
-    ds = nwp.simulate([6, 8], [0.3, 0.4], 30, shape=["rectangle", "disc", "box", "torus"])
-    kept, dropped = (nwp.analysis.analyze(ds.sel(shape=shape, drop=d)) for d in (False, True))
-    assert kept.results.keys() == dropped.results.keys()
-    for name, result in kept.results.items():
-        xr.testing.assert_equal(result.drop_vars("shape", errors="ignore"), dropped.results[name])
-
-
 @pytest.mark.parametrize(
     "make", [partial(nwp.simulate, 8, 0.34), partial(nwp.control, "lerw", L=32)]
 )

@@ -86,7 +86,7 @@ def test_too_little_gives_a_note(tori):
         lambda ds: ds.chunk(sample=30),
         lambda ds: ds[BINNED],
         lambda ds: ds.sel(L=48, L_x=48, shape="torus", rho=[0.34]),
-        lambda ds: ds.isel(shape=0, drop=True),
+        lambda ds: ds.isel(shape=0),
         lambda ds: ds.transpose("loop_bin", "sample", ...),
         lambda ds: ds.isel(loop_bin=slice(15, None, -1)),
         lambda ds: ds.where(ds.energy < 1),

@@ -8,7 +8,7 @@ import pytest
 from nwp.analysis.statistics import jackknife
 from nwp.analysis.statistics.decision import Check, decide
 from nwp.analysis.statistics.estimate import Estimate
-from nwp.analysis.statistics.finite_size import slope_drift, systematic_error
+from nwp.analysis.statistics.finite_size import extrapolate, slope_drift, systematic_error
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 
 X = np.array([0.0, 1, 2.5, 3, 5, 8])
@@ -45,10 +45,10 @@ def test_a_fit_gives_nan_for_what_the_data_cannot_tell():
 
 
 def test_the_parts_of_an_error_add_in_quadrature():
-    estimate = Estimate(1, statistical=3, systematic=12, from_rho=4)
-    assert (estimate.noise, estimate.error) == (5, 13)
-    assert estimate.scaled(-2, 7) == Estimate(5, 6, 24, 8)
-    assert Estimate(5, 3, 5, 8) - Estimate(1, 4, 12, 6) == Estimate(4, 5, 13, 10)
+    estimate = Estimate(1, statistical=5, systematic=12)
+    assert (estimate.error, str(estimate * 0.01)) == (13, "0.01(13)")
+    assert np.float64(-2) * estimate + 7 == Estimate(5, 10, 24)
+    assert Estimate(5, 3, 5) - Estimate(1, 4, 12) == Estimate(4, 5, 13)
 
 
 def test_a_difference_allows_for_shared_samples():
@@ -109,3 +109,50 @@ def test_the_worst_check_decides():
     assert decide([good, vague]) == ("open", "unresolved", [vague])
     optional = Check("x", vague.deviation, 0.1, must_be_resolved=False)
     assert decide([good, optional]).answer == "yes"
+
+
+L = np.array([32.0, 64, 128, 256, 512])
+SIZE_ERRORS = np.array([1, 1, 1, 1.5, 2]) / 100
+
+
+def limit(values, **options):
+    return extrapolate(L, list(map(Estimate, values, SIZE_ERRORS)), **options)
+
+
+def test_the_assumed_forms_are_extrapolated_exactly():
+    assert limit(2 - 3 / L).value == pytest.approx(2)
+    assert limit(1.25 * np.log(L) + 0.3 - 2 / L, slope=True).value == pytest.approx(1.25)
+    assert limit(0 * L + 2).systematic == pytest.approx(0, abs=1e-12)
+    descending = list(map(Estimate, 2 - L**-0.5, SIZE_ERRORS))[::-1]
+    assert extrapolate(L[::-1], descending) == limit(2 - L**-0.5)
+
+
+@pytest.mark.parametrize("power", [0.5, 0.75, 2])
+def test_the_systematic_error_of_a_limit_covers_another_correction(power):
+    found = limit(2 - 3 * L**-power)
+    assert 0 < abs(found.value - 2) <= found.systematic + 1e-12
+
+
+def test_the_statistical_error_of_a_limit_is_the_scatter():
+    rng = np.random.default_rng(0)
+    found = [limit(rng.normal(0, SIZE_ERRORS), slope=True) for _ in range(500)]
+    ratio = np.std([value.value for value in found]) / found[0].statistical
+    assert abs(ratio - 1) < 3 / math.sqrt(2 * 500)
+
+
+def test_limits_from_the_same_samples_share_their_noise():
+    noise = np.random.default_rng(0).normal(0, SIZE_ERRORS[:, None] / 127**0.5, (len(L), 128))
+    one, other = (
+        extrapolate(L, [Estimate(a, e, 0, a + r) for e, r in zip(SIZE_ERRORS, noise, strict=True)])
+        for a in (2, 3)
+    )
+    assert (other - one).statistical == pytest.approx(0, abs=1e-12)
+    assert one.statistical / limit(0 * L).statistical == pytest.approx(
+        1, abs=3 / math.sqrt(2 * 128)
+    )
+
+
+@pytest.mark.parametrize("sizes", [[8, 16], [8, 8, 16], [0, 8, 16]])
+def test_too_few_sizes_have_no_limit(sizes):
+    with pytest.raises(ValueError, match="three or more"):
+        extrapolate(sizes, [Estimate(2, 0.1)] * len(sizes))

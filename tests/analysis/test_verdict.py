@@ -6,10 +6,8 @@ import xarray as xr
 
 import nwp
 from nwp.analysis import analyze, left_passage
-from nwp.analysis.sle.boundary_force import KURTOSIS
-from nwp.analysis.sle.evidence import Evidence, Kappa
-from nwp.analysis.sle.off_critical import Criticality, from_scan
-from nwp.analysis.sle.rule import judge
+from nwp.analysis.sle.assumptions import Criticality, from_scan
+from nwp.analysis.sle.rule import Evidence, Kappa, judge
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.model.ensemble import Ensemble
 from nwp.sim.path_meter import PathMeter
@@ -30,8 +28,12 @@ def critical():
     return nwp.simulate([8, 16, 32], 0.3413, 1500)
 
 
-def test_critical_paths_are_incompatible(critical):
-    found = verdict(critical)
+@pytest.fixture(scope="module")
+def found(critical):
+    return verdict(critical)
+
+
+def test_critical_paths_are_incompatible(found):
     assert (found["result"], found["off_critical"]) == ("incompatible", False)
     # The end point has not converged in the rectangle's width, so it is reported but not used.
     assert len(found["estimates"]) == 4
@@ -41,8 +43,8 @@ def test_critical_paths_are_incompatible(critical):
     assert json.loads(json.dumps(found))["with_force"]["force"] < -0.5
 
 
-def test_the_systematic_error_of_d_f_covers_the_other_method(critical):
-    (lead,) = [e for e in verdict(critical)["estimates"] if e["test"] == "fractal_dimension"]
+def test_the_systematic_error_of_d_f_covers_the_other_method(critical, found):
+    (lead,) = [e for e in found["estimates"] if e["test"] == "fractal_dimension"]
     for part in (critical, critical.sel(L=[32])):  # One size is measured by the divider method.
         other = nwp.analysis.fractal_dimension(part)
         noise = np.hypot(lead["kappa_error"], other.kappa_error.item())
@@ -174,8 +176,8 @@ def kappa(value, error=0.0, allowance=0.0):
 
 def two_kappas(rough, wandering):
     return [
-        Kappa("fractal_dimension", "dimension", rough),
-        Kappa("left_passage", "wandering", wandering),
+        Kappa("fractal_dimension", rough),
+        Kappa("left_passage", wandering),
     ]
 
 
@@ -202,7 +204,7 @@ def test_correlated_estimates_are_resampled_together():
 )
 def test_the_rule(first, second, kurtosis, result):
     kappas = two_kappas(kappa(first), second)
-    assert judge(Evidence(kappas, {KURTOSIS: kurtosis}))["result"] == result
+    assert judge(Evidence(kappas, {"kurtosis": kurtosis}))["result"] == result
 
 
 def test_narrow_walls_a_wrong_polygon_and_repeats_are_named():

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 import nwp
 from nwp.analysis import analyze, critical_point
-from nwp.analysis.scaling.wall_scan import only_phase
+from nwp.analysis.scaling.walls import only_phase
 
 RHO_C, NU = 0.23, 1.3
 GLASS = {"experiment": "spin-glass", "distribution": "bimodal"}

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from nwp.analysis import Estimate
 from nwp.cli.arguments import seconds
 from nwp.curves.points import write_curves
 from nwp.model.domains import DOMAINS
-from nwp.report.wording import estimate
 from tests.helpers import SMALL, command, document, make
 from tests.zoo import polygons
 
@@ -49,8 +49,15 @@ def test_help_loads_no_scientific_library():
     assert "campaign" in command("--help").stdout
 
 
-def test_analyze(study):
-    text, data = command("analyze", study, "--details").stdout, document("analyze", study)
+@pytest.fixture(scope="module")
+def details(study):
+    """Analyse the store once, for its tables, its report and its figures."""
+    files = ("--report", study.with_name("report.html"), "--figures", study.with_name("figures"))
+    return command("analyze", study, "--details", *files).stdout
+
+
+def test_analyze(study, details):
+    text, data = details, document("analyze", study)
     assert "<b>[red]$x.zarr" in text
     assert "sigma = 0.5" in text
     assert "width limits how far the ends stray" in text
@@ -64,8 +71,9 @@ def test_analyze(study):
     assert data["verdict"][0]["off_critical"] is False
 
 
-def test_report(study, folder):
-    command("report", study, "--figures", "figures")
+@pytest.mark.usefixtures("details")
+def test_report(study, monkeypatch):
+    monkeypatch.chdir(folder := study.parent)
     html = (folder / "report.html").read_text()
     assert "&lt;b&gt;[red]$x.zarr" in html
     assert (
@@ -82,8 +90,9 @@ def test_report(study, folder):
     ids = re.findall(' id="([^"]*)', html)
     assert len(ids) == len(set(ids))
     assert "Compare figure 5" in html
-    (d_f,) = re.findall(r"fractal dimension d<sub>f</sub> = (\S+)", html)
-    assert f"<td>{d_f}</td>" in html.split("How rough are the curves?")[-1]
+    kappa = re.search(r"<td>fractal dimension</td><td>([\d.]+)", html)[1]
+    d_f = re.search(r"<td>([\d.]+)\(", html.split("dimension in the verdict")[-1])[1]
+    assert float(d_f) == pytest.approx(1 + float(kappa) / 8, abs=0.007)
     names = set(re.findall('<figure id="([^"]*)', html))
     assert {
         "phases",
@@ -135,7 +144,7 @@ def test_the_report_of_a_scan_opens_with_the_critical_point(folder):
     top = (folder / "report.html").read_text().split("<nav>")[0]
     assert "10,000 of 10,000 samples" in top
     (scan,) = document("analyze")["critical_point"]
-    assert f"ρ<sub>c</sub> = {estimate(scan, 'rho_c')}" in top
+    assert f"ρ<sub>c</sub> = {Estimate.of(scan, 'rho_c')}" in top
 
 
 def test_an_empty_store(folder):

@@ -6,7 +6,7 @@ import xarray as xr
 
 import nwp
 from nwp.campaign import cost, file
-from nwp.report import published
+from nwp.report.tables import comparison
 from nwp.store.verify import verify
 from tests.helpers import assert_true_to_simulate, command, copy_of_format, document, make, writable
 
@@ -102,10 +102,10 @@ def test_older_stores_lack_the_bins_and_go_on(folder, number):
 def test_the_article_is_compared_with_its_own_model_alone():
     scan = {"rho_c": 0.34, "rho_c_error": 0.001, "samples": 100}
     found = {"sigma": 0.5, "critical_point": [scan]}
-    assert published.comparison(found | {"lattice": "square", "dilution": 0.0}).rows
+    assert comparison(found | {"lattice": "square", "dilution": 0.0}).rows
     for other in (
         {"lattice": "honeycomb"},
         {"dilution": 0.1},
         {"lattice": "hypercubic", "dimension": 3},
     ):
-        assert published.comparison(found | other) is None
+        assert comparison(found | other) is None

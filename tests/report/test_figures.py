@@ -6,7 +6,9 @@ from matplotlib import pyplot as plt
 import nwp
 from nwp import analysis, report
 from nwp.report.gallery import graphs
-from nwp.report.wording import with_error
+from nwp.report.tables import result_tables
+from nwp.words import with_error
+from tests.analysis.test_loops import scan as tori_with_known_exponents
 
 
 @pytest.fixture(autouse=True)
@@ -128,3 +130,32 @@ def test_the_construction_shows_the_oracles_graphs():
 def test_errors_in_brackets():
     cases = {(1.2834, 0.0021): "1.2834(21)", (2.5, 0.0996): "2.50(10)", (22.3, 9.17): "22.3(9.2)"}
     assert {pair: with_error(*pair) for pair in cases} == cases
+
+
+def test_a_size_keeps_its_colour_if_smaller_ones_are_left_out():
+    scan = analysis.critical_point(tori_with_known_exponents(1.25, 2), L_min=32)
+    crossing, *others = (
+        {series.get_label(): series[0].get_color() for series in plot(scan).containers}
+        for plot in (report.plot_crossing, report.plot_collapse, report.plot_longest_loop)
+    )
+    assert len(crossing) == 3
+    assert others == [{label: crossing[label] for label in ("$L = 32$", "$L = 64$")}] * 2
+
+
+def test_one_quantity_has_one_value_one_error_and_one_unit_wherever_it_is_shown():
+    found = analysis.analyze(nwp.control("lerw", samples=300))
+    (verdict,), specs = found.verdict, {spec.name: spec for spec in graphs(found)}
+    tables = {name: str(table.rows) for name, table in result_tables(found)}
+    in_bulk = verdict["in_bulk"]["estimates"][-1] | {"test": "bulk"}
+    figures = ["length", "left-passage-strip", "winding-angle", "end-point-strip"]
+    figures += ["driving-function-strip", "bulk-strip"]
+    labels = [text.get_text().split()[-1] for text in specs["estimates"].draw().get_yticklabels()]
+    assert labels == [str(analysis.Estimate.of(each)) for each in verdict["estimates"]]
+    for each, name in zip([*verdict["estimates"], in_bulk], figures, strict=True):
+        kappa, ax = analysis.Estimate.of(each), specs[name].draw()
+        assert kappa.systematic > 0
+        assert str(kappa) in str(found)
+        assert str(kappa) in tables[each["test"]]
+        drawn = kappa * (1 / 8) + 1 if name == "length" else kappa
+        assert any(str(drawn) in text.get_text() for text in ax.get_legend().get_texts()), name
+    assert ax.containers[0][0].get_xdata() == pytest.approx(specs[name].numbers["scale"].values)

@@ -2,12 +2,10 @@
 
 import functools
 import io
-import json
 import re
 import subprocess
 import sys
 
-import marked
 import matplotlib as mpl
 import numpy as np
 import pytest
@@ -21,9 +19,8 @@ from matplotlib.text import Text
 
 import nwp
 from nwp import analysis, report
-from nwp.report.labels import typeset
+from nwp.report.axes import typeset
 from nwp.report.style import PALETTE, PaperFigure, canvas, colours
-from nwp.study.kappa_figures import kappa_figure_specs
 from tests.helpers import command
 from tests.report.inspection import (
     MIN_COLOUR_DISTANCE,
@@ -184,14 +181,6 @@ def test_many_close_sizes_leave_the_figure_legible():
     assert 4 < len(ax.get_xticks()) < len(sizes)
 
 
-@pytest.mark.parametrize("number", [0, *(pytest.param(n, marks=SLOW) for n in (1, 2, 3))])
-def test_the_studys_figures_are_fit_for_a_paper(number):
-    document = json.loads((marked.DOCS / "why.json").read_text(encoding="utf-8"))
-    figure = list(kappa_figure_specs(document))[number].draw()
-    assert faults(figure) == []
-    assert figure.get_figwidth() == (3.4 if len(figure.axes) == 1 else 7)
-
-
 def test_the_colours_stay_apart_in_grey_and_for_colour_blind_readers():
     assert least_distance(PALETTE) > MIN_COLOUR_DISTANCE
     assert least_distance(["C0", "C3"], ["grey"]) < 3  # These are Matplotlib's blue and red.
@@ -244,7 +233,7 @@ def test_pdf_pages_keep_the_font_type_with_which_they_are_closed():
 def test_importing_changes_no_settings():
     script = (
         "import matplotlib as mpl; before = dict(mpl.rcParams); "
-        "from nwp.report import *; import nwp.study.page; assert dict(mpl.rcParams) == before"
+        "from nwp.report import *; import nwp.report.page; assert dict(mpl.rcParams) == before"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 

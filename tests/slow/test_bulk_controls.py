@@ -15,7 +15,7 @@ from scipy.stats import binom, chi2
 
 import nwp
 from nwp.analysis import analyze, bulk
-from nwp.report.wording import with_error
+from nwp.words import with_error
 from tests.zoo import interfaces, random_fields
 
 pytestmark = pytest.mark.slow

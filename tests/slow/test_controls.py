@@ -14,7 +14,7 @@ from scipy.stats import binom
 
 import nwp
 from nwp.analysis import analyze
-from nwp.report.wording import with_error
+from nwp.words import with_error
 from tests.zoo import impostors, known, polygons
 
 pytestmark = pytest.mark.slow

@@ -13,7 +13,7 @@ import tutorial
 from marked import DOCS
 
 import nwp
-from nwp.report.wording import with_error
+from nwp.words import with_error
 from tests.test_docstrings import PUBLIC
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*Zarr.*specification")]

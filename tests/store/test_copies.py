@@ -56,7 +56,7 @@ def original(tmp_path_factory):
 
 def passage(path):
     """kappa* and its error in each ensemble, as the commands read them."""
-    result = read_stores([Path(path)], nwp.analysis.left_passage)[0]
+    result = nwp.analysis.left_passage(read_stores([Path(path)])[0])
     return result[["kappa", "kappa_error", "samples"]]
 
 

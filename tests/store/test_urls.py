@@ -200,7 +200,6 @@ def test_of_two_uploads_that_both_found_the_place_vacant_one_fails(s3, local, fo
         "campaign merge URL LOCAL --store new.zarr",
         "report LOCAL --out URL.html",
         "report LOCAL --figures URL",
-        "study URL",
         "show URL --L 4 --rho 0.4 --out p.png",
         "show --L 4 --rho 0.4 --out URL.png",
         "control lerw --save URL.csv",

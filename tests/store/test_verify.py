@@ -85,9 +85,9 @@ def test_damage_is_reported_when_a_lazy_dataset_reaches_it(folder, zipped):
     if zipped:
         shutil.make_archive("s", "zip", path)
         path = folder / "s.zip"
-    xr.testing.assert_identical(read_stores([path], lambda s: s.ds.energy.load())[0], energy)
+    xr.testing.assert_identical(read_stores([path])[0].ds.energy.load(), energy)
     with pytest.raises(nwp.NwpError, match=f"{path.name} is damaged .*nwp campaign verify"):
-        read_stores([path], lambda samples: samples.ds.n_loops.values)
+        read_stores([path])[0].ds.n_loops.load()
 
 
 def test_counting_and_writing_report_a_damaged_chunk(folder):

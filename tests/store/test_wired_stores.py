@@ -48,4 +48,4 @@ def test_verify_finds_a_wrong_number_of_crossings(folder, value, fault):
     store = make(folder / "s.zarr", WIRED, filled=True)
     writable(store, "crossings")[0, 0, 0, 0, 5] = value
     (damage,) = verify(store, 120, quietly).damage
-    assert (damage.variable, damage.fault, damage.samples) == ("crossings", fault, range(5, 6))
+    assert (*damage.variables, damage.fault, damage.samples) == ("crossings", fault, range(5, 6))

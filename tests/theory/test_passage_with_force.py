@@ -5,7 +5,7 @@ import pytest
 from scipy.special import betainc, expit
 
 from nwp.analysis import schramm
-from nwp.analysis.sle.end_point import END_LAW_ERROR
+from nwp.analysis.sle.evidence import END_LAW_ERROR
 from nwp.errors import InputError
 from nwp.theory import force, strip
 

@@ -1,7 +1,7 @@
 """The data collapse of finite-size scaling: y = L**(-beta/nu) F((rho - rho_c) L**(1/nu)).
 
-A grid search gives starting values, `master_curve` fits from each, and `find_transition` picks the
-best fit that shows a transition. Inside, the parameters are always (rho_c, 1/nu, beta/nu).
+A grid search gives starting values, and `master_curve` fits from each and picks the best fit that
+shows a transition. Inside, the parameters are always (rho_c, 1/nu, beta/nu).
 """
 
 import warnings
@@ -12,11 +12,17 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from nwp.analysis.scaling import master_curve
-from nwp.analysis.scaling.collapse_quality import ScanPoints
-from nwp.analysis.scaling.find_transition import best_transition
+from nwp.analysis.results import Row, noted
+from nwp.analysis.samples import check_labels
+from nwp.analysis.scaling.master_curve import (
+    MAX_EXPONENT,
+    CollapseFit,
+    ScanPoints,
+    best_transition,
+    fit_in_window,
+    minimize_chi2,
+)
 from nwp.analysis.statistics.weighted_fit import WeightedFit
-from nwp.analysis.tidy import check_labels
 from nwp.arrays import Floats
 from nwp.checks import number
 from nwp.errors import InputError
@@ -31,8 +37,6 @@ MIN_OVERLAPPING_POINTS = 5  # A collapse of fewer points can be perfect by accid
 # precise points that lie far apart on a bent curve.
 POOR_QUALITY, POOR_CHI2 = 5.0, 2.0
 NAMES = ("rho_c", "nu", "beta")
-UNBRACKETED = "the data do not bracket a transition: widen the range, or add samples"
-UNCONVERGED = "the fit has not converged"
 
 
 def collapse(
@@ -116,7 +120,7 @@ def fit_collapse(
     blank = dict.fromkeys(
         [*NAMES, *(f"{name}_error" for name in NAMES), "quality", "reduced_chi2"], np.nan
     )
-    result = xr.Dataset(blank | {"points": 0, "converged": False, "note": ""} | found)
+    result = xr.Dataset(blank | {"points": 0, "converged": False, "note": "", "cause": ""} | found)
     factor = value["L"] ** (result["beta"] / result["nu"])
     scaled_rho = value["L"] ** (1 / result["nu"]) * (value["rho"] - result["rho_c"])
     return result.assign(
@@ -162,29 +166,27 @@ def _checked_numbers(
     raise InputError(f"{requirement}, not {given}.")
 
 
-def _fit(scan: ScanPoints, guess: Floats | None, beta: float | None) -> dict[str, float | str]:
+def _fit(scan: ScanPoints, guess: Floats | None, beta: float | None) -> Row:
     """Return the result variables of the best collapse, or only a note on why there is none."""
     if sum(curve.stop - curve.start >= 3 for curve in scan.size_slices()) < 2:
-        return {"note": "a collapse needs 2 sizes with 3 values of rho each"}
-    fits = _fit_from_each(
-        scan,
-        _starts_from_grid(scan, beta) if guess is None else [_start_from_guess(guess, beta)],
-        beta,
-    )
+        return noted("few_points")
+    starts = _starts_from_grid(scan, beta) if guess is None else [_start_from_guess(guess, beta)]
+    fits = _fit_from_each(scan, starts, beta)
     if guess is None and best_transition(scan, fits) is None:
         fits += _fit_from_each(scan, _start_from_larger_sizes(scan, beta), beta)
     if not fits:
-        return {"note": f"{UNCONVERGED}: too few points have (rho - rho_c) L**(1/nu) in the window"}
+        return noted("empty_window")
     given = {"guess": guess is not None, "window": np.isfinite(scan.window).any(), "beta": beta}
     others = " or ".join(name for name, value in given.items() if value)
     best = best_transition(scan, fits)
     if best is None:
-        return {"note": f"{UNBRACKETED}; or try another {others}" if others else UNBRACKETED}
+        return noted("unbracketed_as_given", others=others) if others else noted("unbracketed")
     quality, points = scan.quality(*best.parameters)
     is_plausible = best.converged and 1 / NU_RANGE[1] < best.parameters[1] < 1 / NU_RANGE[0]
     if not is_plausible or points < MIN_OVERLAPPING_POINTS:
-        return {"note": f"{UNCONVERGED}: give another guess or window"}
+        return noted("unconverged")
     errors, chi2 = _resampled_errors(best), best.reduced_chi2()
+    fault = "poor_collapse" if chi2 > POOR_CHI2 else "coarse_grid"
     return {
         **dict(zip(NAMES, _exponents(best.parameters, beta), strict=True)),
         **{f"{name}_error": error for name, error in zip(NAMES, errors, strict=True)},
@@ -192,23 +194,8 @@ def _fit(scan: ScanPoints, guess: Floats | None, beta: float | None) -> dict[str
         "reduced_chi2": chi2,
         "points": points,
         "converged": True,
-        "note": _note_on_quality(quality, chi2),
+        **(noted(fault, quality=quality, chi2=chi2) if quality > POOR_QUALITY else {}),
     }
-
-
-def _note_on_quality(quality: float, chi2: float) -> str:
-    """Explain a large S, or return "" if S is not large."""
-    if quality <= POOR_QUALITY:
-        return ""
-    if chi2 > POOR_CHI2:
-        return (
-            f"the collapse is poor (S = {quality:.1f}): leave out small sizes, or narrow the window"
-        )
-    return (
-        f"the grid of rho is too coarse for the quality S = {quality:,.1f}, which joins the points "
-        f"by straight lines: judge the collapse by its reduced chi2 = {chi2:.2f}, or add values of "
-        "rho"
-    )
 
 
 def _start_from_guess(guess: Floats, beta: float | None) -> Floats:
@@ -217,9 +204,7 @@ def _start_from_guess(guess: Floats, beta: float | None) -> Floats:
     return np.array([rho_c, 1 / nu, (guessed if beta is None else beta) / nu])
 
 
-def _fit_from_each(
-    scan: ScanPoints, starts: list[Floats], beta: float | None
-) -> list[master_curve.CollapseFit]:
+def _fit_from_each(scan: ScanPoints, starts: list[Floats], beta: float | None) -> list[CollapseFit]:
     """Fit from each starting value and from two more, and return the fits that succeed."""
     if not starts:
         return []
@@ -228,7 +213,7 @@ def _fit_from_each(
     reach = np.ptp(scan.rho) / 2
     outside = [scan.rho.min() - reach, scan.rho.max() + reach]
     starts = starts + [np.array([rho_c, 1.0, beta or 0.0]) for rho_c in outside]
-    return [fit for start in starts if (fit := master_curve.fit_in_window(scan, start, beta))]
+    return [fit for start in starts if (fit := fit_in_window(scan, start, beta))]
 
 
 def _start_from_larger_sizes(scan: ScanPoints, beta: float | None) -> list[Floats]:
@@ -253,7 +238,7 @@ def _exponents(parameters: Floats, beta: float | None) -> Floats:
     return np.array([rho_c, 1 / inverse_nu, beta_over_nu / inverse_nu if beta is None else beta])
 
 
-def _resampled_errors(fit: master_curve.CollapseFit) -> Floats:
+def _resampled_errors(fit: CollapseFit) -> Floats:
     """Return the errors of rho_c, nu and beta: the scatter of refits to data with added noise.
 
     With weak data a refit now and then runs far away. Such outliers are left out.
@@ -264,10 +249,7 @@ def _resampled_errors(fit: master_curve.CollapseFit) -> Floats:
     u, _, v = np.linalg.svd(noise, full_matrices=False)
     values = scan.value + scan.error * np.sqrt(max(noise.shape)) * (u @ v)
     noisy = (replace(scan, value=value) for value in values)
-    refits = [
-        master_curve.minimize_chi2(data, fit.parameters, fit.coefficients, beta)[0]
-        for data in noisy
-    ]
+    refits = [minimize_chi2(data, fit.parameters, fit.coefficients, beta)[0] for data in noisy]
     shifts = np.array([_exponents(p, beta) for p in refits]) - _exponents(fit.parameters, beta)
     usual = np.abs(shifts) <= OUTLIER_FACTOR * np.median(np.abs(shifts), axis=0)
     return np.sqrt(np.mean(shifts**2, axis=0, where=usual))
@@ -305,4 +287,4 @@ def _decay_exponent(scan: ScanPoints, rho: float) -> float:
         return 0.0
     line = WeightedFit.line(np.log(np.unique(scan.L)), np.ones(len(values)))
     slope = line.parameters(np.log(np.abs(values)))[1]
-    return np.clip(-slope, -master_curve.MAX_EXPONENT, master_curve.MAX_EXPONENT)
+    return np.clip(-slope, -MAX_EXPONENT, MAX_EXPONENT)

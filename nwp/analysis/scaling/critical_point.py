@@ -1,7 +1,7 @@
 """The critical point, from a probability that does not depend on the size there.
 
 For the loop model that is the probability that a loop winds round a torus. For a spin glass it is
-the probability that a wall lowers the energy, which `wall_scan` explains.
+the probability that a wall lowers the energy, which `walls` explains.
 """
 
 from itertools import pairwise
@@ -11,18 +11,17 @@ import xarray as xr
 from scipy.special import logit
 
 from nwp.analysis.ensemble_data import EnsembleData
+from nwp.analysis.results import too_few
 from nwp.analysis.samples import Samples
-from nwp.analysis.scaling import wall_scan
+from nwp.analysis.scaling import walls
 from nwp.analysis.scaling.collapse import fit_collapse
 from nwp.analysis.scaling.longest_loop import longest_loop
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats
 from nwp.errors import InputError
+from nwp.words import phrase
 
 POINTS_EACH_SIDE = 3  # A crossing is fitted through this many values of rho on either side of it.
-# These are the values of the result's attribute "observable".
-WINDING_LOOP = "probability of a winding loop"
-NEGATIVE_WALL = "probability of a negative wall energy"
 
 
 def _square_tori(samples: Samples) -> list[EnsembleData]:
@@ -63,7 +62,7 @@ def critical_point(
         `rho_c`, `nu`, their `quality` and the other variables of `collapse`, and:
 
         - `probability`: over `L` and `rho`, the chance that is collapsed. The attribute
-          "observable" says which it is.
+          "observable" says which it is, and "kind" is "loop" or "wall".
         - `crossing`: over `L`, where that size's curve crosses that of the next smaller. A drift
           with L is a systematic error that `rho_c_error` does not include.
         - `longest_loop`, `scaled_longest_loop`: its mean length, and that over `L**d_f`.
@@ -85,7 +84,7 @@ def critical_point(
     }
     events, ties, counts = (xr.DataArray(np.nan, coords, ("L", "rho")) for _ in range(3))
     for ensemble in ensembles:
-        if not ensemble.shortfall():
+        if ensemble.has_enough:
             at, outcomes = (ensemble.L, ensemble.rho), _outcomes(ensemble)
             events.loc[at], ties.loc[at] = outcomes.sum(), (outcomes == 0.5).sum()
             counts.loc[at] = ensemble.count
@@ -96,7 +95,7 @@ def critical_point(
     used = p.where(p["L"] >= (L_min or 0))
     result = fit_collapse(used, dp, None, window, 0.0).drop_vars(["beta", "beta_error"])
     # The log-odds are straightest for a probability that rises to 1, and a wall's rises to 1/2.
-    observable, limit = (NEGATIVE_WALL, 0.5) if ensembles[0].has_wall_energy else (WINDING_LOOP, 1)
+    kind, limit = ("wall", 0.5) if ensembles[0].kind == "wall" else ("loop", 1)
     crossings = [(np.nan, np.nan)] + [
         _crossing(p.sel(L=list(pair)) / limit, dp.sel(L=list(pair)) / limit)
         for pair in pairwise(coords["L"])
@@ -110,7 +109,9 @@ def critical_point(
         crossing_error=("L", crossing_error),
     )
     result = result.assign(longest_loop(ensembles, result))
-    result = result.assign_attrs(observable=observable, L_min=L_min or 0)
+    result.attrs = {"kind": kind, "observable": phrase(f"observable.{kind}"), "L_min": L_min or 0}
+    if result["cause"] == "few_points" and not all(each.has_enough for each in ensembles):
+        result = result.assign(too_few(min(each.count for each in ensembles)))
     scale = (result["L"] ** -result["d_f"]).where(used.notnull())
     return result.assign(
         scaled_longest_loop=scale * result["longest_loop"],
@@ -120,11 +121,11 @@ def critical_point(
 
 def _scanned_ensembles(samples: Samples) -> list[EnsembleData]:
     """Return the ensembles to collapse, or raise an error that says which would be needed."""
-    if any(ensemble.has_wall_energy for ensemble in samples.ensembles):
-        if walls := wall_scan.free_walls(samples):
-            return walls
+    if any(ensemble.kind == "wall" for ensemble in samples.ensembles):
+        if free := walls.free_walls(samples):
+            return free
         raise InputError(
-            f'The transition of a spin glass needs walls in shape = "{wall_scan.FREE_SHAPE}", over '
+            f'The transition of a spin glass needs walls in shape = "{walls.FREE_SHAPE}", over '
             "a range of rho. In the other shapes a wall has a fixed end, whose own cost would "
             "bias the result."
         )
@@ -136,8 +137,8 @@ def _scanned_ensembles(samples: Samples) -> list[EnsembleData]:
 
 def _outcomes(ensemble: EnsembleData) -> Floats:
     """Return the numbers, one for each sample, whose mean is the probability."""
-    if ensemble.has_wall_energy:
-        return wall_scan.is_negative(ensemble)
+    if ensemble.kind == "wall":
+        return walls.is_negative(ensemble)
     return (ensemble.column("winding_loops") > 0).astype(float)
 
 

@@ -15,8 +15,7 @@ import numpy as np
 import xarray as xr
 
 from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.scaling import master_curve
-from nwp.analysis.scaling.collapse_quality import ScanPoints
+from nwp.analysis.scaling.master_curve import ScanPoints, fit_in_window, minimize_chi2
 from nwp.analysis.statistics import jackknife
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats
@@ -36,11 +35,7 @@ def longest_loop(tori: list[EnsembleData], scan: xr.Dataset) -> xr.Dataset:
     result = xr.Dataset(dict.fromkeys(SCALARS, np.nan))
     for name in ("longest_loop", "longest_loop_error"):
         result[name] = xr.full_like(scan["probability"], np.nan)
-    ensembles = [
-        ensemble
-        for ensemble in tori
-        if "longest_loop" in ensemble.data and not ensemble.shortfall()
-    ]
+    ensembles = [each for each in tori if "longest_loop" in each.data and each.has_enough]
     used, lengths = [], []
     for ensemble in sorted(ensembles, key=lambda ensemble: (ensemble.L, ensemble.rho)):
         at = {"L": ensemble.L, "rho": ensemble.rho}
@@ -81,12 +76,8 @@ def _exponents(
     variance = jackknife.error(y[1:]) ** 2
     fits = {n: _scaling_fit(L, x[0], variance, n) for n in DEGREES if n + 2 < len(L)}
     degree = min(fits, key=lambda n: fits[n].chi2(y[0]) + 2 * n)  # This is Akaike's criterion.
-    d_f = np.array(
-        [
-            _scaling_fit(L, xs, variance, degree).parameters(ys)[0]
-            for xs, ys in zip(x, y, strict=True)
-        ]
-    )
+    replicates = zip(x, y, strict=True)
+    d_f = np.array([_scaling_fit(L, a, variance, degree).parameters(b)[0] for a, b in replicates])
     return {
         **jackknife.summary("beta", (ensembles[0].lattice.dimension - d_f) / inverse_nu),
         **jackknife.summary("d_f", d_f),
@@ -97,15 +88,11 @@ def _exponents(
 def _collapse_replicates(points: ScanPoints, replicates: Floats, scan: xr.Dataset) -> Floats | None:
     """Return (rho_c, 1/nu) with replicates, by refitting each replicate of the probabilities."""
     found = np.array([scan["rho_c"].item(), 1 / scan["nu"].item(), 0.0])
-    fit = master_curve.fit_in_window(points, found, 0.0)
+    fit = fit_in_window(points, found, 0.0)
     if fit is None:
         return None
-    refits = [
-        master_curve.minimize_chi2(replace(points, value=p), fit.parameters, fit.coefficients, 0.0)[
-            0
-        ]
-        for p in replicates
-    ]
+    resampled = (replace(points, value=p) for p in replicates)
+    refits = [minimize_chi2(data, fit.parameters, fit.coefficients, 0.0)[0] for data in resampled]
     return (found + (np.array([fit.parameters, *refits]) - fit.parameters))[:, :2]
 
 

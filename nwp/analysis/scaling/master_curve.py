@@ -9,15 +9,16 @@ Chi-squared about a spline is smooth, and counts every point.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import leastsq
 
-from nwp.analysis.scaling.collapse_quality import ScanPoints
+from nwp._numba import kernel
 from nwp.analysis.statistics.weighted_fit import WeightedFit
-from nwp.arrays import Floats
+from nwp.arrays import Floats, Integers
 
 # The numbers of spline coefficients that are tried. The spline is at least a cubic, because a line
 # or a parabola that happens to fit still biases nu, and makes its error too small.
@@ -25,6 +26,90 @@ SPLINE_SIZES = (4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 40)
 MIN_POINTS_IN_WINDOW = 6
 MAX_ROUNDS = 6  # Without a limit, a point on the window's edge could go in and out for ever.
 MAX_EXPONENT = 12.0  # Exponents are clipped to this, so that the powers of L stay finite.
+# A gain in chi-squared that a search over rho_c and nu does not reach on noise alone.
+MIN_EVIDENCE = 20.0
+
+
+@dataclass(frozen=True)
+class ScanPoints:
+    """The points of a scan over L and rho, sorted by L and then by rho.
+
+    `window` is the range of the scaled variable x = (rho - rho_c) L**(1/nu) in which a point
+    counts.
+    """
+
+    L: Floats
+    rho: Floats
+    value: Floats
+    error: Floats
+    window: tuple[float, float]
+
+    @cached_property
+    def bounds(self) -> Integers:
+        """The index of each size's first point, followed by the number of points."""
+        return np.append(np.unique(self.L, return_index=True)[1], len(self.L))
+
+    def size_slices(self) -> list[slice]:
+        """Return, for each size, the slice that selects its points."""
+        return list(map(slice, self.bounds[:-1], self.bounds[1:]))
+
+    def scaled(
+        self, rho_c: float, inverse_nu: float, beta_over_nu: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return x, the rescaled values y = value * L**(beta/nu), and the errors of y."""
+        factor = self.L**beta_over_nu
+        return (self.rho - rho_c) * self.L**inverse_nu, self.value * factor, self.error * factor
+
+    def in_window(self, rho_c: float, inverse_nu: float) -> "ScanPoints":
+        """Return the points whose x lies in the window."""
+        x = self.scaled(rho_c, inverse_nu, 0)[0]
+        kept = (self.window[0] <= x) & (x <= self.window[1])
+        return ScanPoints(
+            self.L[kept], self.rho[kept], self.value[kept], self.error[kept], self.window
+        )
+
+    def quality(self, rho_c: float, inverse_nu: float, beta_over_nu: float) -> tuple[float, int]:
+        """Return S, and the number of points that lie within another size's range of x.
+
+        S is the mean of (y - Y)**2 / (dy**2 + dY**2) over those points, and is about 1 for a good
+        collapse. Y is what the other sizes predict at the point's x: it comes from a straight line
+        through the two points of each other size that lie on either side of x.
+        """
+        return _quality(*self.scaled(rho_c, inverse_nu, beta_over_nu), self.bounds, *self.window)
+
+
+@kernel
+def _quality(
+    x: Floats, y: Floats, dy: Floats, bounds: Integers, low: float, high: float
+) -> tuple[float, int]:
+    """Compute `ScanPoints.quality`.
+
+    The search for starting values calls this thousands of times, with a line for every point. So it
+    is compiled, and fits its lines from running sums instead of with `WeightedFit`.
+    """
+    total, count = 0.0, 0
+    for size in range(len(bounds) - 1):
+        for i in range(bounds[size], bounds[size + 1]):
+            if not low <= x[i] <= high:
+                continue
+            sum_w = sum_x = sum_y = sum_xx = sum_xy = 0.0
+            for other in range(len(bounds) - 1):
+                j, last = bounds[other], bounds[other + 1] - 1
+                if other == size or j == last or not x[j] <= x[i] <= x[last]:
+                    continue
+                while x[j + 1] < x[i]:
+                    j += 1
+                for m in (j, j + 1):
+                    w, u = 1 / dy[m] ** 2, x[m] - x[i]
+                    sum_w, sum_x, sum_y = sum_w + w, sum_x + w * u, sum_y + w * y[m]
+                    sum_xx, sum_xy = sum_xx + w * u * u, sum_xy + w * u * y[m]
+            determinant = sum_w * sum_xx - sum_x * sum_x
+            if determinant > 0:
+                master = (sum_xx * sum_y - sum_x * sum_xy) / determinant
+                variance = sum_xx / determinant
+                total += (y[i] - master) ** 2 / (dy[i] ** 2 + variance)
+                count += 1
+    return total / count if count else np.inf, count
 
 
 @dataclass(frozen=True)
@@ -122,11 +207,8 @@ def fit_in_window(scan: ScanPoints, start: Floats, beta: float | None) -> Collap
     parameters, seen = start, []
     for _ in range(MAX_ROUNDS):
         used = scan.in_window(*parameters[:2])
-        if (
-            len(used.L) < MIN_POINTS_IN_WINDOW
-            or len(used.size_slices()) < 2
-            or np.ptp(used.rho) == 0
-        ):
+        is_spread = len(used.size_slices()) > 1 and np.ptp(used.rho) > 0
+        if len(used.L) < MIN_POINTS_IN_WINDOW or not is_spread:
             return None
         coefficients = _best_spline_size(used, parameters)
         if (choice := (coefficients, used.rho.tolist())) in seen:
@@ -138,7 +220,56 @@ def fit_in_window(scan: ScanPoints, start: Floats, beta: float | None) -> Collap
     return CollapseFit(parameters, beta, used, coefficients, cost, converged)
 
 
-def evidence_for_transition(fit: CollapseFit) -> float:
+def best_transition(scan: ScanPoints, fits: list[CollapseFit]) -> CollapseFit | None:
+    """Return the best fit at whose rho_c the curves of different sizes meet.
+
+    An optimiser returns some rho_c even for data that all lie on one side of the transition. So
+    return None if there is no such fit, if a fit without a meeting point is clearly better, or if a
+    model without any transition describes the data nearly as well.
+    """
+    meeting = [fit for fit in fits if _sizes_meet(scan, fit.parameters)]
+    if not meeting:
+        return None
+    best = min(meeting, key=lambda fit: fit.cost)
+    if (
+        any(_is_clearly_better(scan, fit, best) for fit in fits)
+        or _evidence_for_transition(best) < MIN_EVIDENCE
+    ):
+        return None
+    return best
+
+
+def _is_clearly_better(scan: ScanPoints, rival: CollapseFit, best: CollapseFit) -> bool:
+    """Return whether the fit `rival` has a clearly lower cost than `best`, by fair means.
+
+    It is unfair to move the sizes apart in x, so that a longer spline can follow each separately.
+    """
+    overlap, usual = (scan.quality(*fit.parameters)[1] for fit in (rival, best))
+    fair = overlap >= usual / 2 or rival.coefficients <= best.coefficients
+    return fair and rival.cost < best.cost - MIN_EVIDENCE / 2
+
+
+def _sizes_meet(scan: ScanPoints, parameters: Floats) -> bool:
+    """Return whether the rescaled curves of some two sizes meet at rho_c.
+
+    They meet if they are clearly further apart on both sides of rho_c than at it. This covers
+    step-like curves, which cross there, and peaked curves, which touch.
+    """
+    rho_c, (_, y, dy) = parameters[0], scan.scaled(*parameters)
+    for pair in combinations(scan.size_slices(), 2):
+        rho = np.append(scan.rho[pair[1]], rho_c)
+        (a, b), errors = (
+            [np.interp(rho, scan.rho[curve], values[curve], np.nan, np.nan) for curve in pair]
+            for values in (y, dy)
+        )
+        gap = np.abs(a - b)
+        apart = rho[gap > 2 * np.maximum(gap[-1], np.hypot(*errors))]
+        if (apart < rho_c).any() and (apart > rho_c).any():
+            return True
+    return False
+
+
+def _evidence_for_transition(fit: CollapseFit) -> float:
     """Return by how much the collapse beats a model without a transition, in chi-squared.
 
     In that model 1/nu is 0: all sizes follow one curve in rho, up to a power of L.

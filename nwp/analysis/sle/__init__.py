@@ -4,8 +4,7 @@ SLE has one parameter, kappa, which fixes both how rough a curve is and how far 
 test measures kappa in a way of its own, or measures a quantity that is 0 for SLE. The verdict asks
 whether all of those agree.
 
-Each test is one file, and one line in `registry.TESTS`. Start reading at `end_point`, the simplest
-test, and at `sle_test`, which says what a test provides. Then `all_tests` runs the tests,
-`evidence` gives their results a systematic error, `rule` weighs that evidence, and `verdict` words
-the outcome.
+Each test is one file, which begins with its formula. Start reading at `end_point`, the simplest.
+`evidence` then gives the results their systematic errors, `rule` weighs them, `assumptions` checks
+that a verdict would mean anything, and `verdict` puts the three together.
 """

@@ -1,39 +1,46 @@
-"""Check what the tests assume: that the curves are independent, and lie in the stated domain."""
+"""Check what a verdict assumes.
+
+The curves must be independent, and lie in the stated domain. Ground states must be at the critical
+point, and only the data at hand can tell that: a scan of tori, or how kappa changes with the size.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtr
+import xarray as xr
+from scipy.special import fdtr, logit
 
 from nwp.analysis.ensemble_data import EnsembleData
+from nwp.analysis.sle.rule import COMPARE_SIZES, TOLERANCES, Evidence
+from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
 from nwp.arrays import Floats, Points
 from nwp.geometry.frames import Chordal
 from nwp.model.domains.domain import PathDomain
+from nwp.words import phrase
 
 MAX_CURVES = 4000  # Only the first curves are examined.
 SIDES = {"left": -1, "right": 1}
 TAIL = 0.025  # This fraction of the curves, those that stray furthest to one side, form the tail.
+# A rho is off the critical point once the log-odds of a winding loop have moved by this much. A
+# chance of 50% has then become one of 12% or 88%.
+MAX_LOG_ODDS = 2.0
 
 
 def broken_assumption(ensemble: EnsembleData) -> str:
     """Say which assumption the curves break and what to do, or return "" if none is seen."""
     if isinstance(ensemble.domain, PathDomain) and ensemble.domain.is_cramped:
-        return f"{ensemble} is too narrow for the laws of an endless strip. Use the default L_x."
+        return phrase("assumption.narrow", ensemble=ensemble)
     has_known_walls = ensemble.domain is not None
     if not ensemble.has_points:
         return ""
     curves = [z for bundle in ensemble.bundles(MAX_CURVES) for z in bundle.split()]
     if repeats := _repeats(curves):
-        return (
-            f"{repeats:,} of {len(curves):,} curves repeat an earlier one, which makes every "
-            "error too small. Give each curve once."
-        )
+        return phrase("assumption.repeats", repeats=repeats, count=len(curves))
     if isinstance(ensemble.frame, Chordal):
         return "" if has_known_walls else _inner_walls(curves, ensemble.frame, ensemble.step)
     ends, middles = np.array([(z[-1], z[len(z) // 2]) for z in curves]).T
     if ends.std() < 0.2 * middles.real.std():
-        return (
-            f"The curves have a common end, but in the {ensemble.shape} geometry the end is free. "
-            "Give the boundary of their domain."
-        )
+        return phrase("assumption.common_end", shape=ensemble.shape)
     return "" if has_known_walls else _side_walls(curves, ensemble)
 
 
@@ -54,14 +61,9 @@ def _side_walls(curves: list[Points], ensemble: EnsembleData) -> str:
     for side, sign in SIDES.items():
         reach = np.array([(sign * z.real).max() for z in curves])
         # Curves in a half plane are cut off at about L, which is no wall.
-        if _is_cut_short(reach, ensemble.step) and (
-            ensemble.frame.is_strip or reach.max() < 0.7 * ensemble.L
-        ):
-            return (
-                f"The curves seem to meet side walls: none goes further than {reach.max():.3g} "
-                f"to the {side} of its start, though many come close. The laws of the "
-                f"{ensemble.shape} geometry need a domain that is several times wider."
-            )
+        is_inside = ensemble.frame.is_strip or reach.max() < 0.7 * ensemble.L
+        if is_inside and _is_cut_short(reach, ensemble.step):
+            return phrase("assumption.walls", reach=reach.max(), side=side, shape=ensemble.shape)
     return ""
 
 
@@ -73,10 +75,7 @@ def _inner_walls(curves: list[Points], frame: Chordal, step: float) -> str:
         reach = ((furthest - frame.start) / outward).real
         beyond = furthest[[reach.argmax()]] + outward * reach.max() / 2
         if _is_cut_short(reach, step) and frame.depth(beyond)[0] > step:
-            return (
-                f"The curves seem to meet a wall well inside the polygon, {reach.max():.3g} to "
-                f"the {side} of the line between their ends. Check the boundary."
-            )
+            return phrase("assumption.inner_wall", reach=reach.max(), side=side)
     return ""
 
 
@@ -98,3 +97,47 @@ def _is_cut_short(reach: Floats, step: float) -> bool:
         return False
     # This is an F-test. It allows the factor 2/3, by which even a Gaussian tail steepens.
     return bool(fdtr(2 * tail, 2 * (body - tail), outer / (inner * 2 / 3)) < 1e-3)
+
+
+class Criticality(NamedTuple):
+    """Whether the data can tell if rho is critical, and if they show that it is not, how."""
+
+    is_known: bool
+    why_off: str = ""
+
+
+def criticality(ensemble: EnsembleData, evidence: Evidence, scan: xr.Dataset | None) -> Criticality:
+    """Combine both signs. Curves from elsewhere have no rho, and count as critical."""
+    if ensemble.domain is None:
+        return Criticality(True)
+    signs = [from_sizes(evidence), from_scan(scan, ensemble.rho, ensemble.L)]
+    return max(signs, key=lambda sign: (bool(sign.why_off), sign.is_known))
+
+
+def from_scan(scan: xr.Dataset | None, rho: float | None, L: float) -> Criticality:
+    """Tell whether rho is near enough to the scan's rho_c for a lattice of size L."""
+    if scan is None or rho is None or not scan["converged"]:
+        return Criticality(False)
+    rho_c, crossings = scan["rho_c"].item(), scan["crossing"].dropna("L").values
+    # A scan of small tori can miss by many times its error, which the crossings' drift shows.
+    drift = abs(crossings[-1] - rho_c) if len(crossings) else 0.0
+    uncertainty = SIGNIFICANT_ERRORS * scan["rho_c_error"].item() + drift
+    x, p = (scan[name].transpose("L", "rho").values for name in ("scaled_rho", "scaled_value"))
+    rising = (p > 0.02) & (p < 0.98)
+    if rising.sum() < 2:
+        return Criticality(False)
+    slope = abs(np.polyfit(x[rising], logit(p[rising]), 1)[0])
+    critical_width = MAX_LOG_ODDS / slope / L ** (1 / scan["nu"].item())
+    if abs(rho - rho_c) > uncertainty + critical_width:
+        return Criticality(True, phrase("assumption.far_from_scan", rho=rho, rho_c=rho_c))
+    return Criticality(bool(uncertainty < critical_width))
+
+
+def from_sizes(evidence: Evidence) -> Criticality:
+    """Tell whether kappa is the same at all sizes, as it is only at the critical point."""
+    changes = {name: found for name, found in evidence.checks.items() if name in COMPARE_SIZES}
+    for name, change in changes.items():
+        if abs(change.value) > max(TOLERANCES[name], SIGNIFICANT_ERRORS * change.statistical):
+            way = "assumption.straighten" if change.value < 0 else "assumption.fill"
+            return Criticality(True, phrase(way, what=phrase(f"check.{name}"), change=change.value))
+    return Criticality(bool(changes))

@@ -1,66 +1,190 @@
-"""Fit SLE(kappa; f, f), whose boundary attracts the curve (f < 0) or repels it (f > 0)."""
+"""Fit SLE(kappa; f, f), whose boundary attracts the curve (f < 0) or repels it (f > 0).
 
-import math
+With W the driving function, and V- and V+ the images of the two sides of the start,
+
+    M = W + f (V- + V+) / 2
+
+is a Brownian motion of variance kappa t. Its increments cannot depend on the past. So f is the
+value that leaves them uncorrelated with the *offset* (2W - V- - V+) / (V+ - V-), their variance
+gives kappa, and their other moments are tests.
+
+A curve made of steps is too smooth below a step's length, so its driving function lags behind a
+Brownian motion: what it has not yet done in one interval, it does in the next. Taken at face value
+that reads as a negative force and a low kappa. So the offset is taken a little before each
+increment, and the variance includes the covariance with the increments in that gap.
+"""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from nwp.analysis.ensemble_data import EnsembleData, MissingVariable
-from nwp.analysis.presentation import (
-    KAPPA_COLUMN,
-    FigureLayout,
-    TableColumn,
-    TableLayout,
-)
-from nwp.analysis.result_layout import (
-    JACKKNIFE,
-    Field,
-    ResultRow,
-    estimate,
-    gather,
-)
+from nwp.analysis.ensemble_data import EnsembleData
+from nwp.analysis.results import Field, Row, estimate, noted, per_ensemble
 from nwp.analysis.samples import Samples
-from nwp.analysis.sle.evidence import (
-    ConsistencyCheck,
-    Contribution,
-    Evidence,
-    deviation,
-    wandering_kappa,
-    why_not_run,
-)
-from nwp.analysis.sle.increments import OFFSET_BINS, ForceFit, fit_force, fit_without_force, pulls
-from nwp.analysis.sle.inputs import Inputs, JudgedEnsemble
-from nwp.analysis.sle.observed_passage import observed_passage, schramm, worst_misfit
-from nwp.analysis.sle.sle_test import SleTest
-from nwp.analysis.sle.unzipper import (
-    Progress,
-    Unzipper,
-    geometric_times,
-    note_on_subset,
-    why_not_unzipped,
-)
+from nwp.analysis.sle.left_passage import observed_passage, schramm, worst_misfit
+from nwp.analysis.sle.unzipper import PER_OCTAVE, Progress, Unzipper, geometric_times, paths_used
 from nwp.analysis.statistics import jackknife
-from nwp.analysis.statistics.estimate import Estimate
+from nwp.arrays import Floats
 from nwp.errors import InputError
 from nwp.geometry.zipper import Drive
 from nwp.theory import force as theory
 
-FORCE = ConsistencyCheck("force", "the boundary's force", 0.2)
-DRIFT = ConsistencyCheck("drift", "the driving function's drift", 0.1)
-SKEWNESS = ConsistencyCheck("skewness", "the skewness of the driving function's increments", 0.15)
-KURTOSIS = ConsistencyCheck(
-    "kurtosis", "the excess kurtosis of the driving function's increments", 0.25
-)
-CORRELATION = ConsistencyCheck(
-    "correlation", "the correlation of the driving function's increments", 0.05
-)
-RUNNING = ConsistencyCheck("running", "the relative change of kappa with time", 0.15)
-INCREMENT_CHECKS = (DRIFT, SKEWNESS, KURTOSIS, CORRELATION, RUNNING)
+GAP = 2  # The offset is taken this many readings early, which is a factor sqrt(2) in time.
+OFFSET_BINS = np.linspace(-1, 1, 9)
+CHECKS = ("running", "drift", "skewness", "kurtosis", "correlation")  # all 0 if the fit holds
+
+
+def _fit_force(drive: Drive, times: Floats) -> dict[str, Floats]:
+    """Fit the force, kappa and the `CHECKS`, with replicates. Straight curves give nothing."""
+    centre, offset = _centre_and_offset(drive)
+    earlier = offset[:, : -GAP - 1]
+    of_value, of_centre = (
+        jackknife.means([(_scaled_increments(x, times)[:, GAP:] * earlier).mean(axis=1)])
+        for x in (drive.value, centre)
+    )
+    force = -of_value / of_centre
+    if not np.isfinite(force).all() or np.ptp(force) > 1e3:
+        return {}
+    # Every other estimate is measured at three forces, and interpolated to each replicate's own.
+    trials = force[0] + np.array([-1, 0, 1]) * max(np.ptp(force), 1e-3)
+    measured = np.array([_moments(drive, drive.value + f * centre, times) for f in trials])
+    weights = np.polyval(np.polyfit(trials - force[0], np.eye(3), 2), (force - force[0])[:, None])
+    fit = np.einsum("tqr,rt->qr", measured, weights)
+    if not np.isfinite(fit).all() or fit[0].min() <= 1e-6:
+        return {}
+    return dict(zip(("force", "kappa", *CHECKS), (force, *fit), strict=True))
+
+
+def _moments(drive: Drive, motion: Floats, times: Floats) -> list[Floats]:
+    """Return kappa and the `CHECKS`, taking `motion` for the Brownian motion."""
+
+    def mean(values: Floats) -> Floats:
+        return jackknife.means([values.mean(axis=1)])
+
+    step, elapsed = _scaled_increments(motion, times)[:, GAP:], _elapsed(drive, times)[:, GAP:]
+    before = (motion[:, GAP:-1] - motion[:, : -GAP - 1]) / np.sqrt(np.diff(times)[GAP:])
+    square = step * (step + 2 * before)
+    half = square.shape[1] // 2
+    kappa, early, late = (
+        mean(square[:, part]) / mean(elapsed[:, part])
+        for part in (slice(None), slice(half), slice(half, None))
+    )
+
+    z = _scaled_increments(motion, times, PER_OCTAVE)[:, GAP:]
+    t = _elapsed(drive, times, PER_OCTAVE)[:, GAP:]
+    means = IncrementMeans(*map(mean, (z, z**2, z**3, z**4, t, t**2, t * z, t * z**2)))
+    apart = PER_OCTAVE + 1  # Successive octaves are compared, with one reading between them.
+    return [
+        kappa,
+        (late - early) / kappa,
+        *means.gaussian_checks().values(),
+        mean(z[:, apart:] * z[:, :-apart]) / means.square,
+    ]
+
+
+class IncrementMeans(NamedTuple):
+    """The means of powers of a driving function's increment, and of the time that it took."""
+
+    increment: Floats
+    square: Floats
+    cube: Floats
+    fourth_power: Floats
+    time: Floats
+    squared_time: Floats
+    time_increment: Floats  # This is the mean of the time times the increment.
+    time_square: Floats  # This is the mean of the time times the increment's square.
+
+    def gaussian_checks(self) -> dict[str, Floats]:
+        """Return the drift, the skewness and the excess kurtosis: all 0 for a Brownian motion."""
+        rate = self.square / self.time
+        # These are Hermite's polynomials, which vanish on average even if the time is random.
+        third = self.cube - 3 * rate * self.time_increment
+        fourth = self.fourth_power - 6 * rate * self.time_square + 3 * rate**2 * self.squared_time
+        return {
+            "drift": self.increment / np.sqrt(self.square),
+            "skewness": third / self.square**1.5,
+            "kurtosis": fourth / self.square**2,
+        }
+
+
+def _centre_and_offset(drive: Drive) -> tuple[Floats, Floats]:
+    """Return the midpoint of the force points, and where W lies between them, from -1 to 1."""
+    centre, half = (drive.right + drive.left) / 2, (drive.right - drive.left) / 2
+    return centre, (drive.value - centre) / np.maximum(half, 1e-300)
+
+
+def _scaled_increments(values: Floats, times: Floats, span: int = 1) -> Floats:
+    """Return the increments over `span` readings, scaled so that all have the same variance."""
+    return (values[:, span:] - values[:, :-span]) / np.sqrt(times[span:] - times[:-span])
+
+
+def _elapsed(drive: Drive, times: Floats, span: int = 1) -> Floats:
+    """Return the time that really passed in each increment, over the time that was asked for."""
+    return (drive.time[:, span:] - drive.time[:, :-span]) / (times[span:] - times[:-span])
+
+
+def _pulls(drive: Drive, times: Floats, force: float) -> tuple[Floats, Floats]:
+    """Return the mean increment of W, and of M, after an offset in each of the `OFFSET_BINS`."""
+    centre, offset = _centre_and_offset(drive)
+    which = np.digitize(offset[:, : -GAP - 1], OFFSET_BINS[1:-1])
+    member = which[..., None] == np.arange(len(OFFSET_BINS) - 1)
+    share = jackknife.means([member.sum(axis=1)])
+    of_value, of_motion = (
+        jackknife.means([np.einsum("ck,ckb->cb", _scaled_increments(x, times)[:, GAP:], member)])
+        / share
+        for x in (drive.value, drive.value + force * centre)
+    )
+    return of_value, of_motion
+
+
+def force_row(ensemble: EnsembleData, unzipper: Unzipper, *, predict: bool = True) -> Row:
+    """Unzip one ensemble and fit it. With `predict`, the fit also predicts left passage."""
+    times = geometric_times(ensemble)
+    drive = unzipper.drive(ensemble, times)
+    row = paths_used(ensemble, drive) | {"t_min": times[0], "t_max": times[-1]}
+    with np.errstate(all="ignore"):  # Straight curves give 0/0.
+        if 2 * (drive.time[:, -1] >= times[len(times) // 2]).sum() < len(drive.value):
+            return row | noted("short_curves")
+        if not (fit := _fit_force(drive, times)):
+            return row | noted("no_wandering")
+        fit["pull"], fit["pull_left"] = _pulls(drive, times, fit["force"][0])
+    for name, values in zip(("kappa", *CHECKS), _moments(drive, drive.value, times), strict=True):
+        fit[f"{name}_plain"] = values
+    for name, values in fit.items():
+        row |= jackknife.summary(name, values, keep_replicates=f"{name}_jackknife" in FIELDS)
+    try:
+        return row | (_prediction(ensemble, fit["kappa"], fit["force"]) if predict else {})
+    except InputError as error:
+        return row | noted("no_prediction", reason=error)
+
+
+def _prediction(ensemble: EnsembleData, kappa: Floats, force: Floats) -> Row:
+    """Compare the measured left passage with that of SLE with the fitted kappa and force."""
+    # Schramm's formula with this kappa has the same exponent at the boundary, and nearly the same
+    # shape. That is enough to tell how the prediction moves with the fit's errors.
+    effective_kappa = 8 / (1 + np.maximum((force + 2) * (force + 4 - kappa / 2) / kappa, 1e-3))
+    seen = observed_passage(ensemble)
+    given = float(kappa[0]), float(force[0]), seen.places
+    predicted = theory.left_passage(*given, strip=ensemble.frame.is_strip)
+    p = seen.completed(effective_kappa[0])
+    approximate = schramm(effective_kappa[:, None], seen.angles)
+    misfit = worst_misfit(p - (predicted + approximate - approximate[0]))
+    simulated = theory.passage_error(*given, strip=ensemble.frame.is_strip).max()
+    return {
+        **jackknife.summary("p", p),
+        "phi": seen.angles,
+        "predicted": predicted,
+        "misfit": misfit[0],
+        "misfit_error": np.hypot(jackknife.error(misfit[1:]), simulated),
+    }
+
 
 FIELDS = {
-    **estimate("kappa", "variance of M in a unit of time"),
-    **estimate("kappa_plain", "the same of W: kappa, if the force is 0"),
-    **estimate("force", "weight f of each force point"),
+    **estimate("kappa", "variance of M in a unit of time", replicates=True),
+    **estimate("kappa_plain", "the same of W: kappa, if the force is 0", replicates=True),
+    **estimate("force", "weight f of each force point", replicates=True),
     **estimate("correlation", "correlation of successive increments of M"),
     **estimate("kurtosis", "excess kurtosis of the increments"),
     **estimate("skewness", "skewness of the increments"),
@@ -74,12 +198,9 @@ FIELDS = {
     **estimate("p", "probability of passing to the left", ("checkpoint",)),
     "predicted": Field("the same for SLE(kappa; f, f)", ("checkpoint",)),
     **estimate("misfit", "largest difference between p and the prediction"),
-    "kappa_plain_jackknife": Field("kappa_plain without one block of samples", ("block",)),
-    "force_jackknife": Field("force without one block of samples", ("block",)),
-    **JACKKNIFE,
 }
-for _check in INCREMENT_CHECKS:
-    FIELDS |= estimate(f"{_check.name}_plain", f"{_check.name} of W itself, as if the force were 0")
+for _name in CHECKS:
+    FIELDS |= estimate(f"{_name}_plain", f"{_name} of W itself, as if the force were 0")
 
 
 def boundary_force(
@@ -122,137 +243,7 @@ def boundary_force(
     -1
     """
     samples = Samples.of(ds)
-    ensembles = samples.with_paths()
-    unzipper, rows = Unzipper(ensembles, max_paths, progress), []
-    for ensemble in ensembles:
-        row: ResultRow = {"note": ensemble.shortfall()}
-        if not ensemble.shortfall():
-            row = force_row(ensemble, unzipper.drive(ensemble, geometric_times(ensemble)))
-        rows.append((ensemble, row))
-    return _result(samples, rows)
-
-
-def _result(samples: Samples, rows: list[tuple[EnsembleData, ResultRow]]) -> xr.Dataset:
-    coords = {
-        "offset": (OFFSET_BINS[1:] + OFFSET_BINS[:-1]) / 2,
-        "checkpoint": np.arange(samples.ds.sizes.get("checkpoint", 0)),
-    }
-    return gather(samples, FIELDS, rows, coords=coords | jackknife.COORDINATE)
-
-
-def force_row(ensemble: EnsembleData, drive: Drive, *, predict: bool = True) -> ResultRow:
-    """Fit driving functions that were read at the ensemble's `geometric_times`.
-
-    With `predict`, the fit is also used to predict left passage, which is costly.
-    """
-    times = geometric_times(ensemble)
-    row: ResultRow = {"samples": len(drive.value), "t_min": times[0], "t_max": times[-1]}
-    with np.errstate(all="ignore"):  # Straight curves give 0/0.
-        if 2 * (drive.time[:, -1] >= times[len(times) // 2]).sum() < len(drive.value):
-            return row | {"note": "most curves end before the middle of the window"}
-        fit = fit_force(drive, times)
-        if fit is None:
-            return row | {"note": "the driving functions do not wander, or cannot be unzipped"}
-        of_value, of_motion = pulls(drive, times, fit.force[0])
-    for name, values in (fit._asdict() | {"pull": of_value, "pull_left": of_motion}).items():
-        row |= jackknife.summary(name, values, keep_replicates=name in ("kappa", "force"))
-    for name, values in fit_without_force(drive, times).items():
-        row |= jackknife.summary(f"{name}_plain", values, keep_replicates=name == "kappa")
-    row["note"] = note_on_subset(ensemble, drive)
-    if predict:
-        try:
-            row |= _prediction(ensemble, fit)
-        except InputError as error:
-            lack = "needs " + repr(error.name) if isinstance(error, MissingVariable) else error
-            row["note"] = f"no prediction for left passage: {lack}"
-    return row
-
-
-def _prediction(ensemble: EnsembleData, fit: ForceFit) -> ResultRow:
-    """Compare the measured left passage with that of SLE with the fitted kappa and force."""
-    kappa, force = fit.kappa, fit.force
-    # Schramm's formula with this kappa has the same exponent at the boundary, and nearly the same
-    # shape. That is enough to tell how the prediction moves with the fit's errors.
-    effective_kappa = 8 / (1 + np.maximum((force + 2) * (force + 4 - kappa / 2) / kappa, 1e-3))
-    seen = observed_passage(ensemble)
-    given = float(kappa[0]), float(force[0]), seen.places
-    predicted = theory.left_passage(*given, strip=ensemble.frame.is_strip)
-    p, approximate = (
-        seen.completed(effective_kappa[0]),
-        schramm(effective_kappa[:, None], seen.angles),
-    )
-    misfit = worst_misfit(p - (predicted + approximate - approximate[0]))
-    simulated = theory.passage_error(*given, strip=ensemble.frame.is_strip).max()
-    return {
-        **jackknife.summary("p", p),
-        "phi": seen.angles,
-        "predicted": predicted,
-        "misfit": misfit[0],
-        "misfit_error": np.hypot(jackknife.error(misfit[1:]), simulated),
-    }
-
-
-def force_rows(judged: JudgedEnsemble) -> list[ResultRow]:
-    """Return the fit at the two finest resolutions of the ensemble that a verdict rests on."""
-    return judged.measured(_measure)
-
-
-def _measure(judged: JudgedEnsemble, ensemble: EnsembleData) -> ResultRow:
-    if reason := why_not_unzipped(ensemble):
-        return {"note": reason}
-    drive = judged.inputs.unzipper.even_and_geometric(ensemble)[1]
-    return force_row(ensemble, drive, predict=ensemble is judged.ensemble)
-
-
-def _run(inputs: Inputs) -> xr.Dataset:
-    """Unzipping is costly, so only the ensembles on which verdicts rest are reported."""
-    return _result(inputs.paths, [(j.ensemble, force_rows(j)[0]) for j in inputs.judged])
-
-
-def _evidence(judged: JudgedEnsemble) -> Contribution:
-    rows = force_rows(judged)
-    # Plain SLE claims that W is a Brownian motion. With force points that is claimed of M instead.
-    of_w = {check: deviation(judged, rows, f"{check.name}_plain") for check in INCREMENT_CHECKS}
-    of_m = {check: deviation(judged, rows, check.name) for check in INCREMENT_CHECKS}
-    return Contribution(
-        Evidence(checks={FORCE: deviation(judged, rows, "force"), **of_w}),
-        Evidence(wandering_kappa(judged, "boundary_force", rows), of_m),
-        why_not_run(rows[0]),
-    )
-
-
-def fitted_kappa_and_force(plain: Evidence, with_force: Evidence) -> tuple[Estimate, Estimate]:
-    """Find the fit's two parameters in a verdict's evidence. They are NaN if it did not run."""
-    unknown = Estimate(math.nan, math.nan)
-    kappas = [kappa.estimate for kappa in with_force.kappas if kappa.test == BOUNDARY_FORCE.name]
-    return kappas[0] if kappas else unknown, plain.checks.get(FORCE, unknown)
-
-
-BOUNDARY_FORCE = SleTest(
-    name="boundary_force",
-    title="fit with force points",
-    run=_run,
-    unzips=True,
-    evidence=_evidence,
-    required_for=("plain", "with_force"),
-    table=TableLayout(
-        "Fit with force points, and the increments that it leaves",
-        {
-            **KAPPA_COLUMN,
-            "force": TableColumn("force"),
-            "kurtosis": TableColumn("kurtosis"),
-            "correlation": TableColumn("correlation"),
-        },
-    ),
-    figures=(
-        FigureLayout(
-            "boundary-force",
-            "The boundary's pull, which is the mean step of the driving function W. For plain SLE "
-            "it is 0. M is W with the fitted force taken out, so for SLE with force points the "
-            "points of M lie at 0. The offset is W's place between the left and right force "
-            "points, V- and V+. The inset shows the left passage that this fit predicts.",
-            ("pull", "pull_error", "pull_left", "pull_left_error"),
-            "plot_boundary_force",
-        ),
-    ),
-)
+    measure = partial(force_row, unzipper=Unzipper(samples.with_paths(), max_paths, progress))
+    offsets = (OFFSET_BINS[1:] + OFFSET_BINS[:-1]) / 2
+    checkpoints = range(samples.ds.sizes.get("checkpoint", 0))
+    return per_ensemble(samples, measure, FIELDS, offset=offsets, checkpoint=checkpoints)

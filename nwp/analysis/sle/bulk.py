@@ -17,25 +17,18 @@ arms must prefer no direction. `bulk_arms` draws the arms, and this module makes
 """
 
 import math
-from dataclasses import replace
-from typing import Literal
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.presentation import KAPPA_COLUMN, FigureLayout, TableColumn, TableLayout
-from nwp.analysis.result_layout import Field, ResultRow, estimate, estimate_in, gather, number
+from nwp.analysis.results import Field, Row, estimate, noted, per_ensemble
 from nwp.analysis.samples import Samples
-from nwp.analysis.sle.boundary_force import CORRELATION, DRIFT, KURTOSIS, SKEWNESS
+from nwp.analysis.sle.boundary_force import CHECKS, IncrementMeans
 from nwp.analysis.sle.bulk_arms import SCALES, ArmSums, arm_sums, effective_count
 from nwp.analysis.sle.divider import lasting_quadrupole
-from nwp.analysis.sle.evidence import ConsistencyCheck, Contribution, Evidence, Kappa
-from nwp.analysis.sle.increments import IncrementMeans
-from nwp.analysis.sle.inputs import Inputs, JudgedEnsemble
-from nwp.analysis.sle.sle_test import SleTest
 from nwp.analysis.statistics import jackknife
-from nwp.analysis.statistics.estimate import Estimate
 from nwp.analysis.statistics.finite_size import systematic_error
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats
@@ -56,145 +49,14 @@ EXPONENT, OTHER_EXPONENTS = 2 / 3, (1 / 2, 1.0)
 # the smallest scale they reach this factor times kappa**2: 4% for walks, and 12% for random waves.
 OMITTED_TERM = 0.02
 
-# The estimates of kappa: the test of which each is the counterpart, what it measures, and its name.
-KAPPAS: tuple[tuple[str, Literal["dimension", "winding", "wandering"], str], ...] = (
-    ("fractal_dimension", "dimension", "kappa_dimension"),
-    ("winding_angle", "winding", "kappa_winding"),
-    ("driving_function", "wandering", "kappa"),
-)
-# The level lines of a rough surface differ from SLE in their kurtosis alone, and those of a
-# stretched field in their anisotropy alone. So "compatible" must wait until both are resolved.
-CHECKS = (
-    DRIFT,
-    SKEWNESS,
-    replace(KURTOSIS, tolerance=0.1, must_be_resolved=True),
-    CORRELATION,
-    ConsistencyCheck("running", "the relative change of kappa for a doubled scale", 0.1),
-    ConsistencyCheck("anisotropy", "the anisotropy", 0.04, must_be_resolved=True),
-)
 
-
-def _extrapolated(name: str, meaning: str) -> dict[str, Field]:
-    return {
-        **estimate(name, f"{meaning}, extrapolated to large scales"),
-        f"{name}_systematic": Field(f"systematic error of {name}"),
-        f"{name}_jackknife": Field(f"{name} without one block of arms", ("block",)),
-        **estimate(f"{name}_by_scale", meaning, ("scale",)),
-    }
-
-
-FIELDS = {
-    **_extrapolated("kappa", "kappa from the driving function"),
-    **_extrapolated("kappa_dimension", "kappa from the fractal dimension"),
-    **_extrapolated("kappa_winding", "kappa from the winding angle"),
-    "kappa_fitted": Field("the fit that extrapolates kappa", ("scale",)),
-    "arms": Field("arms used", ("scale",), blank=0),
-    "unit": Field("distance over which the curves lose their direction"),
-    "scale_min": Field("smallest scale used, in the curves' own units"),
-    "scale_max": Field("largest scale used, in the curves' own units"),
-}
-for _check in CHECKS:
-    FIELDS |= estimate(_check.name, _check.description)
-    FIELDS[f"{_check.name}_systematic"] = Field(f"systematic error of {_check.name}")
-
-
-def bulk(
-    ds: xr.Dataset | Samples, *, max_paths: int | None = None, max_arms: int = MAX_ARMS
-) -> xr.Dataset:
-    """Measure kappa round typical points of the curves, far from any boundary.
-
-    This is the only test for closed loops, for fragments and for the level lines of fields. For
-    curves in a domain it tells whether they are SLE apart from what the boundary does to them.
-
-    Parameters
-    ----------
-    ds
-        Any samples with curves: from a store, `nwp.simulate`, `nwp.from_curves`, `nwp.from_fields`
-        or `nwp.control`.
-    max_paths
-        Use only so many curves of each ensemble.
-    max_arms
-        Follow at most so many arms at each scale. More arms give smaller errors until they cover
-        the curves, and take longer in proportion.
-
-    Returns
-    -------
-    xarray.Dataset
-        For each ensemble:
-
-        - `kappa`, `kappa_dimension`, `kappa_winding`: from the driving function, from the fractal
-          dimension and from the winding angle, extrapolated to large scales. They agree for SLE.
-        - `kappa_by_scale`, `kappa_dimension_by_scale`, `kappa_winding_by_scale`: the same over the
-          octave that starts at each `scale`. `kappa_fitted` is the fit, and `arms` counts the arms.
-        - `unit`: the distance over which the curves lose their direction. `scale` is in this unit.
-        - `scale_min`, `scale_max`: the range that was used, in the curves' own units.
-        - `drift`, `skewness`, `kurtosis`, `correlation`: of the driving function's increments.
-        - `running`: the relative change of kappa for a doubled scale.
-        - `anisotropy`: the size of the mean of exp(2 i theta), where theta is an arm's direction.
-
-        The last six are 0 for SLE, and are measured over the upper half of the scales. The
-        systematic errors are `kappa_systematic`, `kappa_dimension_systematic`,
-        `kappa_winding_systematic`, `drift_systematic`, `skewness_systematic`,
-        `kurtosis_systematic`, `correlation_systematic`, `running_systematic` and
-        `anisotropy_systematic`.
-
-    Examples
-    --------
-    >>> walks = nwp.control("reflected-lerw", L=64, samples=300)
-    >>> round(nwp.analysis.bulk(walks).kappa.item())
-    2
-    """
-    if max_paths is not None:
-        max_paths = integer("max_paths", max_paths, 1, MAX_SAMPLES)
-    max_arms = integer("max_arms", max_arms, 1000, 10**9)
-    samples = Samples.of(ds)
-    return _result(samples, [(e, bulk_row(e, max_paths, max_arms)) for e in samples.with_paths()])
-
-
-def _result(samples: Samples, rows: list[tuple[EnsembleData, ResultRow]]) -> xr.Dataset:
-    return gather(samples, FIELDS, rows, coords={"scale": SCALES} | jackknife.COORDINATE)
-
-
-def bulk_row(ensemble: EnsembleData, max_paths: int | None, max_arms: int = MAX_ARMS) -> ResultRow:
-    """Run the test on one ensemble."""
-    row: ResultRow = {"samples": min(ensemble.count, max_paths or ensemble.count)}
-    if not ensemble.count:
-        return row | {"note": "needs a sample with a path"}
-    # `ensemble.unit` would not do: it is one bond for every lattice path and never below a step,
-    # whereas the scales must follow from the curves' shape alone.
-    first = ensemble.stored_bundles(min(max_paths or CURVES_FOR_UNIT, CURVES_FOR_UNIT))
-    unit = persistence_length([z for bundle in first for z in bundle.split()])
-    if math.isnan(unit):
-        return row | {"note": "needs curves that are not straight"}
-    sums = arm_sums(ensemble, unit, max_paths, max_arms)
-    is_enough = (sums.roots.sum(0) >= MIN_ROOTS) & (effective_count(sums.roots) >= MIN_BLOCKS)
-    used = int(np.argmin([*is_enough, False]))  # The scales up to the first gap are used.
-    row |= {"unit": unit, "arms": 2 * sums.roots.sum(0)[:used]}
-    if used < MIN_SCALES_FOR_VERDICT:
-        reach = 2 * SCALES[MIN_SCALES_FOR_VERDICT - 1] * unit
-        row["note"] = (
-            f"needs more curves or longer ones, for it has too few scales. In the unit of their "
-            f"coordinates, the curves are smooth over about {unit:.2g}, and too little of them "
-            f"lies over {reach:.3g} from their ends and from any boundary"
-        )
-    if used < MIN_SCALES_FOR_FIT:
-        return row
-    # Each sum becomes a mean over roots, with replicates, of shape (rows, scales).
-    totals = [jackknife.means([values[:, :used]]) for values in sums]
-    with np.errstate(all="ignore"):  # Curves that do not wander give 0/0.
-        found = _estimates(ArmSums(*(total / totals[0] for total in totals)), SCALES[:used])
-    if not all(np.isfinite(np.asarray(value)).all() for value in found.values()):
-        return row | {"note": "needs curves that wander"}
-    return row | found | {"scale_min": SCALES[0] * unit, "scale_max": 2 * SCALES[used - 1] * unit}
-
-
-def _estimates(mean: ArmSums, scales: Floats) -> ResultRow:
+def _estimates(mean: ArmSums, scales: Floats) -> Row:
     by_scale = {
         "kappa": mean.growth / mean.time,
         "kappa_dimension": 8 * (np.log2(mean.outer_steps / mean.inner_steps) - 1),
         "kappa_winding": 4 * mean.winding_growth / np.log(2),
     }
-    row: ResultRow = {}
+    row: Row = {}
     for name, values in by_scale.items():
         limit, systematic, fitted = _extrapolate(scales, values)
         row |= jackknife.summary(f"{name}_by_scale", values)
@@ -252,7 +114,7 @@ def _anisotropy(mean: ArmSums, kappa: Floats) -> Floats:
     return (lasting * np.exp(-1j * direction)).real
 
 
-def _over_upper_scales(name: str, scales: Floats, values: Floats) -> ResultRow:
+def _over_upper_scales(name: str, scales: Floats, values: Floats) -> Row:
     """Average a quantity that is 0 for SLE over the upper half of the scales.
 
     It has a systematic error only if it has shrunk from the lower half.
@@ -267,62 +129,98 @@ def _over_upper_scales(name: str, scales: Floats, values: Floats) -> ResultRow:
     return {**jackknife.summary(name, upper), f"{name}_systematic": systematic}
 
 
-def _run(inputs: Inputs) -> xr.Dataset:
-    """The test is costly, so only the ensembles on which verdicts rest are reported."""
-    rows = []
-    for judged in inputs.all_judged:
-        ensemble = judged.ensemble
-        # A field's lines are many and mostly short, so `max_paths` does not apply to them.
-        max_paths = inputs.unzipper.most if ensemble.has_boundary else None
-        lack: ResultRow = {"note": "needs the variable 'path'"}
-        rows.append((ensemble, bulk_row(ensemble, max_paths) if ensemble.has_points else lack))
-    return _result(inputs.all_paths, rows)
+def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Row:
+    """Run the test on one ensemble."""
+    row: Row = {"samples": min(ensemble.count, max_paths or ensemble.count)}
+    # `ensemble.unit` would not do: it is one bond for every lattice path and never below a step,
+    # whereas the scales must follow from the curves' shape alone.
+    first = ensemble.stored_bundles(min(max_paths or CURVES_FOR_UNIT, CURVES_FOR_UNIT))
+    unit = persistence_length([z for bundle in first for z in bundle.split()])
+    if math.isnan(unit):
+        return row | noted("straight")
+    sums = arm_sums(ensemble, unit, max_paths, max_arms)
+    is_enough = (sums.roots.sum(0) >= MIN_ROOTS) & (effective_count(sums.roots) >= MIN_BLOCKS)
+    used = int(np.argmin([*is_enough, False]))  # The scales up to the first gap are used.
+    row["scale_middle"] = 2**0.5 * unit * SCALES[:used]
+    row |= {"unit": unit, "arms": 2 * sums.roots.sum(0)[:used]}
+    if used < MIN_SCALES_FOR_VERDICT:
+        reach = 2 * SCALES[MIN_SCALES_FOR_VERDICT - 1] * unit
+        row |= noted("few_scales", unit=unit, reach=reach)
+    if used < MIN_SCALES_FOR_FIT:
+        return row
+    # Each sum becomes a mean over roots, with replicates, of shape (rows, scales).
+    totals = [jackknife.means([values[:, :used]]) for values in sums]
+    with np.errstate(all="ignore"):  # Curves that do not wander give 0/0.
+        found = _estimates(ArmSums(*(total / totals[0] for total in totals)), SCALES[:used])
+    if not all(np.isfinite(np.asarray(value)).all() for value in found.values()):
+        return row | noted("no_wandering")
+    return row | found | {"scale_min": SCALES[0] * unit, "scale_max": 2 * SCALES[used - 1] * unit}
 
 
-def with_systematic_error(row: ResultRow, name: str) -> Estimate:
-    """Return one of the test's estimates with both of its errors."""
-    return replace(estimate_in(row, name), systematic=number(row, f"{name}_systematic"))
+FIELDS = {
+    "kappa_fitted": Field("the fit that extrapolates kappa", ("scale",)),
+    "arms": Field("arms used", ("scale",), blank=0),
+    "unit": Field("distance over which the curves lose their direction"),
+    "scale_min": Field("smallest scale used, in the curves' own units"),
+    "scale_max": Field("largest scale used, in the curves' own units"),
+    "scale_middle": Field("middle of the octave, in the curves' own units", ("scale",)),
+}
+for _name in ("kappa", "kappa_dimension", "kappa_winding"):
+    FIELDS |= estimate(_name, f"{_name} at large scales", replicates=True, systematic=True)
+    FIELDS |= estimate(f"{_name}_by_scale", f"{_name} over one octave", ("scale",))
+for _name in (*CHECKS, "anisotropy"):
+    FIELDS |= estimate(_name, f"{_name}, over the upper half of the scales", systematic=True)
 
 
-def _evidence(judged: JudgedEnsemble) -> Contribution:
-    row = judged.inputs.row("bulk", judged.ensemble)
-    if str(row["note"]):
-        return Contribution(in_bulk=Evidence(missing=[f"the test in the bulk {row['note']!s}"]))
-    data = f"scales from {number(row, 'scale_min'):.3g} to {number(row, 'scale_max'):.3g}"
-    kappas = [
-        Kappa(test, kind, with_systematic_error(row, name), data) for test, kind, name in KAPPAS
-    ]
-    checks = {check: with_systematic_error(row, check.name) for check in CHECKS}
-    return Contribution(in_bulk=Evidence(kappas, checks))
+def bulk(
+    ds: xr.Dataset | Samples, *, max_paths: int | None = None, max_arms: int = MAX_ARMS
+) -> xr.Dataset:
+    """Measure kappa round typical points of the curves, far from any boundary.
 
+    This is the only test for closed loops, for fragments and for the level lines of fields. For
+    curves in a domain it tells whether they are SLE apart from what the boundary does to them.
 
-BULK = SleTest(
-    name="bulk",
-    title="test in the bulk",
-    run=_run,
-    unzips=True,
-    needs_boundary=False,
-    evidence=_evidence,
-    table=TableLayout(
-        "In the bulk",
-        {
-            "scales": TableColumn("scale_min", ".3g", up_to="scale_max"),
-            **KAPPA_COLUMN,
-            "from d_f": TableColumn("kappa_dimension"),
-            "from winding": TableColumn("kappa_winding"),
-        },
-    ),
-    figures=(
-        FigureLayout(
-            "bulk",
-            "κ round typical points, against the scale. For SLE all three estimates tend to one "
-            "value. The band covers the scales that were used.",
-            (
-                *(f"{name}_by_scale{end}" for *_, name in KAPPAS[::-1] for end in ("", "_error")),
-                "kappa_fitted",
-                "arms",
-            ),
-            "plot_bulk",
-        ),
-    ),
-)
+    Parameters
+    ----------
+    ds
+        Any samples with curves: from a store, `nwp.simulate`, `nwp.from_curves`, `nwp.from_fields`
+        or `nwp.control`.
+    max_paths
+        Use only so many curves of each ensemble.
+    max_arms
+        Follow at most so many arms at each scale. More arms give smaller errors until they cover
+        the curves, and take longer in proportion.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each ensemble:
+
+        - `kappa`, `kappa_dimension`, `kappa_winding`: from the driving function, from the fractal
+          dimension and from the winding angle, extrapolated to large scales. They agree for SLE.
+        - `kappa_by_scale`, `kappa_dimension_by_scale`, `kappa_winding_by_scale`: the same over the
+          octave that starts at each `scale`. `kappa_fitted` is the fit, and `arms` counts the arms.
+        - `unit`: the distance over which the curves lose their direction. `scale` is in this unit.
+        - `scale_min`, `scale_max`: the range that was used, in the curves' own units.
+          `scale_middle` is the middle of each octave, in those units too.
+        - `drift`, `skewness`, `kurtosis`, `correlation`: of the driving function's increments.
+        - `running`: the relative change of kappa for a doubled scale.
+        - `anisotropy`: the size of the mean of exp(2 i theta), where theta is an arm's direction.
+
+        The last six are 0 for SLE, and are measured over the upper half of the scales. The
+        systematic errors are `kappa_systematic`, `kappa_dimension_systematic`,
+        `kappa_winding_systematic`, `drift_systematic`, `skewness_systematic`,
+        `kurtosis_systematic`, `correlation_systematic`, `running_systematic` and
+        `anisotropy_systematic`.
+
+    Examples
+    --------
+    >>> walks = nwp.control("reflected-lerw", L=64, samples=300)
+    >>> round(nwp.analysis.bulk(walks).kappa.item())
+    2
+    """
+    if max_paths is not None:
+        max_paths = integer("max_paths", max_paths, 1, MAX_SAMPLES)
+    max_arms = integer("max_arms", max_arms, 1000, 10**9)
+    measure = partial(_measure, max_paths=max_paths, max_arms=max_arms)
+    return per_ensemble(Samples.of(ds), measure, FIELDS, needed=1, scale=SCALES)

@@ -13,13 +13,15 @@ The directions in which the curve leaves the circles test isotropy. A conformall
 forgets its heading at small scales, whereas a stretched or sheared one always prefers a direction.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.result_layout import ResultRow, number
+from nwp.analysis.results import Row, noted
 from nwp.analysis.statistics import jackknife
+from nwp.analysis.statistics.finite_size import systematic_error
 from nwp.arrays import Floats, Points
 from nwp.geometry.bundle import Bundle
 from nwp.geometry.measures import circle_exits, cumulative_lengths, evenly_along, golden_sequence
@@ -36,23 +38,22 @@ MAX_CURVES = 4000  # With more curves the statistical error would be far below t
 MIN_DEPTH_STEPS, MIN_DEPTH_UNITS = 11, 5
 
 
-def divider_method(ensemble: EnsembleData) -> ResultRow:
+def divider_method(ensemble: EnsembleData) -> Row:
     """Measure an ensemble's fractal dimension and anisotropy. The result is cached."""
     if "divider" not in ensemble.cache:
         ensemble.cache["divider"] = _measure(ensemble)
     return ensemble.cache["divider"]
 
 
-def unresolved_roughness(ensemble: EnsembleData, row: ResultRow) -> float:
-    """Return by how much the divider method's kappa may be too low, for want of smaller scales.
+def _unresolved_roughness(ensemble: EnsembleData, kappa: float, longest: float) -> float:
+    """Return by how much kappa may be too low, for want of scales below the `longest` yardstick.
 
     Above kappa = 2 a curve comes ever closer to touching itself, and its finest bays are lost in
     the persistence length and in the steps. The estimate then creeps up as 1 / yardstick. Shorter
     yardsticks cannot be relied on to show that, since the steps bias them the other way. The
     formula was set on percolation hulls, the harmonic explorer and SLE with kappa from 2 to 5.
     """
-    longest = np.asarray(row["yardstick_length"])[-1]
-    return max(number(row, "kappa") - 2, 0) * (ensemble.unit + ensemble.step) / longest
+    return max(kappa - 2, 0) * (ensemble.unit + ensemble.step) / longest
 
 
 class _Reading(NamedTuple):
@@ -64,45 +65,44 @@ class _Reading(NamedTuple):
     quadrupole: Points  # This is the mean of exp(2 i theta), for the direction theta of each.
 
 
-def _measure(ensemble: EnsembleData) -> ResultRow:
-    row: ResultRow = {
-        "samples": min(ensemble.count, MAX_CURVES),
-        "sizes_used": 1,
-        "method": "yardsticks",
-    }
+def _measure(ensemble: EnsembleData) -> Row:
+    row: Row = {"samples": min(ensemble.count, MAX_CURVES), "sizes_used": 1, "method": "yardsticks"}
     first = next(ensemble.bundles())
     along = cumulative_lengths(first, 1)
-    origins = first.points[
-        evenly_along(first, along, along[-1] / (ORIGINS_PER_CURVE * first.curves))[1]
-    ]
+    spacing = along[-1] / (ORIGINS_PER_CURVE * first.curves)
+    origins = first.points[evenly_along(first, along, spacing)[1]]
     depth = np.quantile(ensemble.frame.depth(origins), 0.95)
     if depth < (needed := max(MIN_DEPTH_STEPS * ensemble.step, MIN_DEPTH_UNITS * ensemble.unit)):
-        return row | {
-            "note": f"needs several sizes, or for the divider method curves that run "
-            f"{needed / ensemble.step:.0f} steps from the boundary, not {depth / ensemble.step:.0f}"
-        }
+        return row | noted("shallow", needed=needed / ensemble.step, depth=depth / ensemble.step)
     lengths = LONGEST_YARDSTICK * depth * 2 ** (np.arange(1 - YARDSTICKS, 1) / 2)
     with np.errstate(all="ignore"):  # If too few curves run deep inside, the means are 0/0.
         found = _read(ensemble, lengths, power=1)
         d_f = plain = found.d_f
         if not np.isfinite(d_f).all():
-            return row | {"note": "too few curves run far from the boundary for the divider method"}
+            return row | noted("few_deep_curves")
         if np.ptp(np.abs(np.diff(first.split()[0]))) > 0.1 * ensemble.step and d_f[0] > 1.01:
             # The steps are unequal. The d_f that is read is nearly linear in the power to which
             # steps are raised, so two readings tell at which power the two are equal.
             power, found = d_f[0], _read(ensemble, lengths, d_f[0])
             slope = np.clip((found.d_f[0] - power) / (power - 1), 0, 0.7)
             d_f = power + (found.d_f - power) / (1 - slope)
-    return (
-        row
-        | jackknife.summary("d_f", d_f)
-        | jackknife.summary("kappa", 8 * (d_f - 1), keep_replicates=True)
-        | jackknife.summary("kappa_drift", 8 * (found.d_f - found.d_f_shorter))
-        | jackknife.summary("anisotropy", _anisotropy(found.quadrupole, 8 * (d_f - 1)))
-        | jackknife.summary("count", found.counts)
-        | {"kappa_correction": 8 * (d_f[0] - plain[0])}
-        | {"yardstick_length": lengths, "amplitude": found.counts[0, -1] * lengths[-1] ** d_f[0]}
-    )
+    kappa, drift = 8 * (d_f - 1), 8 * (found.d_f - found.d_f_shorter)
+    moved = systematic_error([drift[0]], float(jackknife.error(drift[1:])))
+    unresolved = _unresolved_roughness(ensemble, kappa[0], lengths[-1])
+    correction = 8 * (d_f[0] - plain[0])  # The weighing of steps may fall short by as much again.
+    systematic = math.hypot(max(moved, unresolved), correction)
+    return row | {
+        **jackknife.summary("d_f", d_f),
+        **jackknife.summary("kappa", kappa, keep_replicates=True),
+        **jackknife.summary("kappa_drift", drift),
+        **jackknife.summary("anisotropy", _anisotropy(found.quadrupole, kappa)),
+        **jackknife.summary("count", found.counts),
+        "kappa_systematic": systematic,
+        "d_f_systematic": systematic / 8,
+        "kappa_correction": correction,
+        "yardstick_length": lengths,
+        "amplitude": found.counts[0, -1] * lengths[-1] ** d_f[0],
+    }
 
 
 def _read(ensemble: EnsembleData, lengths: Floats, power: float) -> _Reading:

@@ -1,54 +1,102 @@
-"""The Loewner driving function, which for SLE is Brownian motion of variance kappa t."""
+"""The Loewner driving function W(t), which for SLE is a Brownian motion:
 
-from dataclasses import replace
+    Var W(t) = kappa t.
+
+A lattice adds a constant to that, so kappa is the slope of a line with a free intercept.
+"""
+
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy.special import chdtrc
 
 from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.presentation import (
-    KAPPA_COLUMN,
-    FigureLayout,
-    TableColumn,
-    TableLayout,
-)
-from nwp.analysis.result_layout import (
-    JACKKNIFE,
-    Field,
-    ResultRow,
-    estimate,
-    gather,
-)
+from nwp.analysis.results import Field, Row, estimate, noted, per_ensemble
 from nwp.analysis.samples import Samples
-from nwp.analysis.sle.boundary_force import force_rows
-from nwp.analysis.sle.evidence import (
-    Contribution,
-    Evidence,
-    wandering_kappa,
-    why_not_run,
-)
-from nwp.analysis.sle.inputs import Inputs, JudgedEnsemble
-from nwp.analysis.sle.sle_test import SleTest
-from nwp.analysis.sle.unzipper import (
-    EVEN_TIMES,
-    Progress,
-    Unzipper,
-    even_times,
-    note_on_subset,
-    why_not_unzipped,
-)
+from nwp.analysis.sle.boundary_force import force_row
+from nwp.analysis.sle.unzipper import EVEN_TIMES, Progress, Unzipper, even_times, paths_used
 from nwp.analysis.statistics import jackknife
 from nwp.arrays import Floats
 from nwp.errors import InputError
 from nwp.geometry.frames import Polygon
-from nwp.geometry.zipper import Drive
 
 # The histogram of W has these bins, in standard deviations.
 HISTOGRAM_EDGES = np.linspace(-4, 4, 25)
 
+
+def _fit(values: Floats, reached: Floats, times: Floats) -> Row:
+    """Fit the variance of `values`. `reached` is the last time at which each curve was read."""
+    row: Row = {"t_min": times[0], "t_max": times[-1]}
+    complete = reached >= times[-1]
+    if 2 * complete.sum() < len(values) or not np.isfinite(values).all():
+        return row | noted("short_curves")
+    # A curve that ends early stops its own clock, which leaves variance / mean time unbiased.
+    t = jackknife.means([np.minimum(times, reached[:, None])])
+    variance = jackknife.means([values**2]) - jackknife.means([values]) ** 2
+    variance *= len(values) / (len(values) - 1)
+    centred = t - t.mean(1, keepdims=True)
+    kappa = (centred * variance).sum(1) / (centred**2).sum(1)
+    return row | {
+        "t": t[0],
+        "slope": kappa[0],
+        "intercept": (variance[0] - kappa[0] * t[0]).mean(),
+        "method": "variance",
+        **jackknife.summary("kappa", kappa, keep_replicates=True),
+        **jackknife.summary("variance", variance),
+        **_increments(np.diff(values[complete])),
+        **_histogram(values[complete, -1]),
+    }
+
+
+def driving_row(
+    ensemble: EnsembleData, unzipper: Unzipper, window: tuple[float, float] | None = None
+) -> Row:
+    """Unzip one ensemble and fit its driving functions."""
+    # A polygon may have a long channel, in which the lattice never fades with time. Its effect
+    # then piles up in the variance, but not in the increments.
+    by_increments = window is None and isinstance(ensemble.frame, Polygon)
+    if by_increments:
+        unzipper.unzip_once(ensemble)
+    times = even_times(ensemble.frame) if window is None else np.linspace(*window, EVEN_TIMES)
+    drive = unzipper.drive(ensemble, times)
+    row = {"available": ensemble.count, **paths_used(ensemble, drive)}
+    row |= _fit(drive.value, drive.time[:, -1], times)
+    if by_increments and "kappa_plain" in (fit := force_row(ensemble, unzipper, predict=False)):
+        row |= {f"kappa{end}": fit[f"kappa_plain{end}"] for end in ("", "_error", "_jackknife")}
+        row["method"] = "increments"
+    return row
+
+
+def _histogram(values: Floats) -> Row:
+    if values.std() < 1e-9:
+        return {}
+    share = np.histogram(values / values.std(), HISTOGRAM_EDGES)[0] / len(values)
+    error, widths = np.sqrt(share * (1 - share) / len(values)), np.diff(HISTOGRAM_EDGES)
+    return {"density": share / widths, "density_error": error / widths}
+
+
+def _increments(steps: Floats) -> Row:
+    """Test whether the increments are Gaussian and uncorrelated, as those of SLE are."""
+    if steps.std(0).min() < 1e-9:
+        return {}
+    z = (steps - steps.mean(0)) / steps.std(0)
+    moments = [(z**k).mean(1) for k in (2, 3, 4)] + [(z[:, 1:] * z[:, :-1]).mean(1)]
+    second, third, fourth, lagged = jackknife.means([np.column_stack(moments)]).T
+    skewness, kurtosis, correlation = third / second**1.5, fourth / second**2 - 3, lagged / second
+    return {
+        **jackknife.summary("skewness", skewness),
+        **jackknife.summary("kurtosis", kurtosis),
+        **jackknife.summary("correlation", correlation),
+        "normality_p": chdtrc(2, z.size * (skewness[0] ** 2 / 6 + kurtosis[0] ** 2 / 24)),
+        "correlation_p": chdtrc(1, z[:, 1:].size * correlation[0] ** 2),
+    }
+
+
 FIELDS = {
-    **estimate("kappa", "slope of the driving function's variance against time"),
+    **estimate("kappa", "growth of the driving function's variance with time", replicates=True),
+    "method": Field("'variance' or 'increments'", blank=""),
+    "slope": Field("slope of the line through the variances"),
     "available": Field("samples that the ensemble holds", blank=0),
     "t_min": Field("start of the window"),
     "t_max": Field("end of the window"),
@@ -61,7 +109,6 @@ FIELDS = {
     **estimate("correlation", "correlation of successive increments"),
     "normality_p": Field("p-value of skewness and kurtosis together (Jarque-Bera)"),
     "correlation_p": Field("p-value of the correlation"),
-    **JACKKNIFE,
 }
 
 
@@ -94,7 +141,10 @@ def driving_function(
     xarray.Dataset
         For each ensemble:
 
-        - `kappa`, `intercept`: the fit, in the window from `t_min` to `t_max`.
+        - `slope`, `intercept`: the fit, in the window from `t_min` to `t_max`.
+        - `kappa`: that slope, if the `method` is "variance". In a box or a polygon the slope reads
+          high, so without a `window` kappa comes from the "increments" of W, as for f = 0 in
+          `nwp.analysis.boundary_force`.
         - `t`, `variance`: over `time`, seven times and the variance of W at each.
         - `density`: the histogram of W at `t_max`, over `scaled_W`, which is W in its standard
           deviations. For SLE it is Gaussian. `nwp.analysis.unzip` gives each curve's W.
@@ -111,135 +161,7 @@ def driving_function(
     if window is not None and not (len(window) == 2 and 0 <= window[0] < window[1] < np.inf):
         raise InputError(f"window must be two times, 0 <= first < last, not {window}.")
     samples = Samples.of(ds)
-    ensembles = samples.with_paths()
-    unzipper, rows = Unzipper(ensembles, max_paths, progress), []
-    for ensemble in ensembles:
-        row: ResultRow = {"available": ensemble.count, "note": ensemble.shortfall()}
-        if not ensemble.shortfall():
-            times = (
-                even_times(ensemble.frame) if window is None else np.linspace(*window, EVEN_TIMES)
-            )
-            row = driving_row(ensemble, unzipper.drive(ensemble, times), times)
-        rows.append((ensemble, row))
-    return _result(samples, rows)
-
-
-def _result(samples: Samples, rows: list[tuple[EnsembleData, ResultRow]]) -> xr.Dataset:
+    unzipper = Unzipper(samples.with_paths(), max_paths, progress)
+    measure = partial(driving_row, unzipper=unzipper, window=window)
     centres = (HISTOGRAM_EDGES[1:] + HISTOGRAM_EDGES[:-1]) / 2
-    coords = {"time": np.arange(EVEN_TIMES), "scaled_W": centres} | jackknife.COORDINATE
-    return gather(samples, FIELDS, rows, coords=coords)
-
-
-def driving_row(ensemble: EnsembleData, drive: Drive, times: Floats) -> ResultRow:
-    """Fit driving functions that were read at these evenly spaced times."""
-    row: ResultRow = {"available": ensemble.count, "note": note_on_subset(ensemble, drive)}
-    return row | _fit(drive.value, drive.time[:, -1], times)
-
-
-def _fit(values: Floats, reached: Floats, times: Floats) -> ResultRow:
-    """Fit the variance of `values`. `reached` is the last time at which each curve was read."""
-    row: ResultRow = {"samples": len(values), "t_min": times[0], "t_max": times[-1]}
-    complete = reached >= times[-1]
-    if 2 * complete.sum() < len(values) or not np.isfinite(values).all():
-        return row | {"note": "most curves end before the window does, or cannot be unzipped"}
-    # A curve that ends early stops its own clock, which leaves variance / mean time unbiased.
-    t = jackknife.means([np.minimum(times, reached[:, None])])
-    variance = jackknife.means([values**2]) - jackknife.means([values]) ** 2
-    variance *= len(values) / (len(values) - 1)
-    centred = t - t.mean(1, keepdims=True)
-    kappa = (centred * variance).sum(1) / (centred**2).sum(1)
-    return (
-        row
-        | {"t": t[0], "intercept": (variance[0] - kappa[0] * t[0]).mean()}
-        | jackknife.summary("kappa", kappa, keep_replicates=True)
-        | jackknife.summary("variance", variance)
-        | _increments(np.diff(values[complete]))
-        | _histogram(values[complete, -1])
-    )
-
-
-def _histogram(values: Floats) -> ResultRow:
-    if values.std() < 1e-9:
-        return {}
-    share = np.histogram(values / values.std(), HISTOGRAM_EDGES)[0] / len(values)
-    error, widths = np.sqrt(share * (1 - share) / len(values)), np.diff(HISTOGRAM_EDGES)
-    return {"density": share / widths, "density_error": error / widths}
-
-
-def _increments(steps: Floats) -> ResultRow:
-    """Test whether the increments are Gaussian and uncorrelated, as those of SLE are."""
-    if steps.std(0).min() < 1e-9:
-        return {}
-    z = (steps - steps.mean(0)) / steps.std(0)
-    moments = [(z**k).mean(1) for k in (2, 3, 4)] + [(z[:, 1:] * z[:, :-1]).mean(1)]
-    second, third, fourth, lagged = jackknife.means([np.column_stack(moments)]).T
-    skewness, kurtosis, correlation = third / second**1.5, fourth / second**2 - 3, lagged / second
-    return {
-        **jackknife.summary("skewness", skewness),
-        **jackknife.summary("kurtosis", kurtosis),
-        **jackknife.summary("correlation", correlation),
-        "normality_p": chdtrc(2, z.size * (skewness[0] ** 2 / 6 + kurtosis[0] ** 2 / 24)),
-        "correlation_p": chdtrc(1, z[:, 1:].size * correlation[0] ** 2),
-    }
-
-
-def _measure(judged: JudgedEnsemble, ensemble: EnsembleData) -> ResultRow:
-    if reason := why_not_unzipped(ensemble):
-        return {"available": ensemble.count, "note": reason}
-    drive = judged.inputs.unzipper.even_and_geometric(ensemble)[0]
-    return driving_row(ensemble, drive, even_times(ensemble.frame))
-
-
-def _run(inputs: Inputs) -> xr.Dataset:
-    """Unzipping is costly, so only the ensembles on which verdicts rest are reported."""
-    return _result(inputs.paths, [(j.ensemble, j.measured(_measure)[0]) for j in inputs.judged])
-
-
-def _evidence(judged: JudgedEnsemble) -> Contribution:
-    rows = judged.measured(_measure)
-    kappas = wandering_kappa(judged, "driving_function", rows)
-    if isinstance(judged.ensemble.frame, Polygon):
-        # A polygon may have a long channel, in which the lattice never fades with time. Its effect
-        # then piles up in the variance, but not in the increments.
-        by_size = kappas[0].by_size if kappas else ()
-        kappas = [
-            replace(kappa, method="increments", by_size=by_size)
-            for kappa in wandering_kappa(
-                judged, "driving_function", force_rows(judged), "kappa_plain"
-            )
-        ] or kappas
-    return Contribution(Evidence(kappas), not_run=why_not_run(rows[0]))
-
-
-DRIVING_FUNCTION = SleTest(
-    name="driving_function",
-    title="driving function",
-    run=_run,
-    unzips=True,
-    evidence=_evidence,
-    table=TableLayout(
-        "Driving function, and its increments",
-        {
-            "times": TableColumn("t_min", ".2g", up_to="t_max"),
-            **KAPPA_COLUMN,
-            "kurtosis": TableColumn("kurtosis"),
-            "correlation": TableColumn("correlation"),
-        },
-    ),
-    figures=(
-        FigureLayout(
-            "driving-function",
-            "The driving function's variance against time. For SLE the points follow a straight "
-            "line through 0, whose slope is kappa.",
-            ("variance", "variance_error", "t"),
-            "plot_driving_function",
-        ),
-        FigureLayout(
-            "driving-histogram",
-            "The distribution of the driving function at one time. For SLE it follows the line, "
-            "which is a Gaussian.",
-            ("density", "density_error"),
-            "plot_driving_histogram",
-        ),
-    ),
-)
+    return per_ensemble(samples, measure, FIELDS, time=range(EVEN_TIMES), scaled_W=centres)

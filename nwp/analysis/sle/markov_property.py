@@ -9,22 +9,8 @@ import xarray as xr
 from scipy.special import fdtrc
 
 from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.presentation import (
-    P_VALUE_COLUMN,
-    SAMPLES_COLUMN,
-    FigureLayout,
-    TableColumn,
-    TableLayout,
-)
-from nwp.analysis.result_layout import (
-    Field,
-    ResultRow,
-    estimate,
-    gather,
-)
+from nwp.analysis.results import Field, Row, estimate, per_ensemble
 from nwp.analysis.samples import Samples
-from nwp.analysis.sle.inputs import Inputs
-from nwp.analysis.sle.sle_test import SleTest
 from nwp.analysis.statistics import jackknife
 from nwp.arrays import Floats, Points
 from nwp.errors import InputError
@@ -41,69 +27,14 @@ MEASURES = {
     "returns": "chance of coming back toward the start",
     "wandering": "squared change of the driving function after the cut, in a unit of time",
 }
-FIELDS = {
-    **estimate("difference", "largest difference in a measure's mean, over its standard deviation"),
-    "p_value": Field("chance of such differences, under the Markov property"),
-}
-for _name, _meaning in MEASURES.items():
-    FIELDS |= estimate(f"true_{_name}", f"{_meaning}, of the true path")
-    FIELDS |= estimate(f"fresh_{_name}", f"{_meaning}, of the fresh path")
-    FIELDS |= estimate(f"{_name}_ratio", "the fresh path's over the true path's")
 
 
-def has_continuations(ensemble: EnsembleData) -> bool:
-    return ensemble.domain is not None and all(name in ensemble.data for name in NEEDED)
-
-
-def markov_property(ds: xr.Dataset | Samples) -> xr.Dataset:
-    """Compare how true and fresh paths go on from the steps that they share.
-
-    Parameters
-    ----------
-    ds
-        Samples of the experiment "markov", or of `nwp.control` with `markov=True`. They need the
-        variables `path`, `fresh_path` and `cut`.
-
-    Returns
-    -------
-    xarray.Dataset
-        For each ensemble, the means of three measures of a continuation. A ratio is the fresh
-        over the true, and is 1 with the domain Markov property.
-
-        - `true_length`, `fresh_length`, `length_ratio`: its steps.
-        - `true_returns`, `fresh_returns`, `returns_ratio`: whether it comes back to within three
-          quarters of the cut's distance from the start.
-        - `true_wandering`, `fresh_wandering`, `wandering_ratio`: (change in W)**2 / time, of its
-          driving function W, while the Loewner time grows by half.
-        - `difference`: the largest of the three differences, in its measure's standard deviation.
-        - `p_value`: from Hotelling's test of all three, in pairs.
-
-    Examples
-    --------
-    >>> ds = nwp.simulate(24, 0.34, 400, shape="disc", experiment="markov")
-    >>> bool(nwp.analysis.markov_property(ds).p_value < 0.001)
-    True
-    """
-    samples = Samples.of(ds)
-    ensembles = samples.with_paths()
-    if samples.ensembles and not (ensembles and all(map(has_continuations, ensembles))):
-        raise InputError(
-            "The Markov test needs the variables 'path', 'fresh_path' and 'cut', which the "
-            'experiment "markov" gives.'
-        )
-    rows = [
-        (ensemble, {"note": ensemble.shortfall()} if ensemble.shortfall() else _row(ensemble))
-        for ensemble in ensembles
-    ]
-    return gather(samples, FIELDS, rows)
-
-
-def _row(ensemble: EnsembleData) -> ResultRow:
+def _row(ensemble: EnsembleData) -> Row:
     columns = (ensemble.column(name) for name in NEEDED)
     # The array has the axes (sample, true or fresh, measure).
     pairs = np.array([_pair(ensemble, *sample) for sample in zip(*columns, strict=True)])
     true, fresh = np.moveaxis(jackknife.means([pairs]), 1, 0)
-    row: ResultRow = {"samples": len(pairs), "p_value": _hotelling(pairs[:, 1] - pairs[:, 0])}
+    row: Row = {"p_value": _hotelling(pairs[:, 1] - pairs[:, 0])}
     for i, name in enumerate(MEASURES):
         row |= jackknife.summary(f"true_{name}", true[:, i])
         row |= jackknife.summary(f"fresh_{name}", fresh[:, i])
@@ -147,32 +78,54 @@ def _hotelling(differences: Floats) -> float:
     return float(fdtrc(rank, count - rank, square * (count - rank) / (rank * (count - 1))))
 
 
-def _run(inputs: Inputs) -> xr.Dataset | None:
-    pairs = inputs.paths.only(has_continuations).trimmed()
-    return markov_property(pairs) if pairs.ensembles else None
+def has_continuations(ensemble: EnsembleData) -> bool:
+    return ensemble.domain is not None and all(name in ensemble.data for name in NEEDED)
 
 
-MARKOV_PROPERTY = SleTest(
-    name="markov_property",
-    title="test of the Markov property",
-    run=_run,
-    table=TableLayout(
-        "Markov property: the fresh continuation over the true one",
-        {
-            **SAMPLES_COLUMN,
-            **{name: TableColumn(f"{name}_ratio") for name in MEASURES},
-            **P_VALUE_COLUMN,
-        },
-        main="p_value",
-    ),
-    figures=(
-        FigureLayout(
-            "markov-property",
-            "Three measures of the fresh continuation, each divided by that of the true one. With "
-            "the Markov property, all three ratios are 1.",
-            tuple(f"{name}_ratio{suffix}" for name in MEASURES for suffix in ("", "_error")),
-            "plot_markov_property",
-            one_for_each="result",
-        ),
-    ),
-)
+FIELDS = {
+    **estimate("difference", "largest difference in a measure's mean, over its standard deviation"),
+    "p_value": Field("chance of such differences, under the Markov property"),
+}
+for _name, _meaning in MEASURES.items():
+    FIELDS |= estimate(f"true_{_name}", f"{_meaning}, of the true path")
+    FIELDS |= estimate(f"fresh_{_name}", f"{_meaning}, of the fresh path")
+    FIELDS |= estimate(f"{_name}_ratio", "the fresh path's over the true path's")
+
+
+def markov_property(ds: xr.Dataset | Samples) -> xr.Dataset:
+    """Compare how true and fresh paths go on from the steps that they share.
+
+    Parameters
+    ----------
+    ds
+        Samples of the experiment "markov", or of `nwp.control` with `markov=True`. They need the
+        variables `path`, `fresh_path` and `cut`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each ensemble, the means of three measures of a continuation. A ratio is the fresh
+        over the true, and is 1 with the domain Markov property.
+
+        - `true_length`, `fresh_length`, `length_ratio`: its steps.
+        - `true_returns`, `fresh_returns`, `returns_ratio`: whether it comes back to within three
+          quarters of the cut's distance from the start.
+        - `true_wandering`, `fresh_wandering`, `wandering_ratio`: (change in W)**2 / time, of its
+          driving function W, while the Loewner time grows by half.
+        - `difference`: the largest of the three differences, in its measure's standard deviation.
+        - `p_value`: from Hotelling's test of all three, in pairs.
+
+    Examples
+    --------
+    >>> ds = nwp.simulate(24, 0.34, 400, shape="disc", experiment="markov")
+    >>> bool(nwp.analysis.markov_property(ds).p_value < 0.001)
+    True
+    """
+    samples = Samples.of(ds)
+    ensembles = samples.with_paths()
+    if samples.ensembles and not (ensembles and all(map(has_continuations, ensembles))):
+        raise InputError(
+            "The Markov test needs the variables 'path', 'fresh_path' and 'cut', which the "
+            'experiment "markov" gives.'
+        )
+    return per_ensemble(samples, _row, FIELDS)

@@ -9,46 +9,105 @@ holds, fails or is doubtful. The result is:
 - "compatible" if all checks hold, every required test has run, and the *main pair* is resolved. The
   main pair is kappa from the fractal dimension against the most precise kappa from the curves'
   wandering. Any fractal curve has both, but only for SLE is there a reason for them to be equal.
-  "Resolved" means that the data rule out a difference of more than a quarter of kappa. A test may
-  ask for some of its consistency checks to be resolved too.
+  "Resolved" means that the data rule out a difference of more than a quarter of kappa. In the
+  bulk, two consistency checks must be resolved too.
 - "undecided" otherwise. The reason then says what is missing.
 
 The rule was tried on curves with kappa from 1 to 6, and outside that range it decides nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from nwp.analysis.sle.evidence import Evidence, Kappa
-from nwp.analysis.sle.records import (
-    Cause,
-    CheckRecord,
-    Judgement,
-    KappaRecord,
-    PairRecord,
-    VerdictResult,
-)
-from nwp.analysis.sle.registry import TESTS
+from nwp.analysis.results import Record
 from nwp.analysis.statistics.decision import RESOLUTION, SIGNIFICANT_ERRORS, Check, decide
+from nwp.analysis.statistics.estimate import Estimate
+from nwp.words import phrase
 
 # Two estimates may differ by this fraction of kappa. Each is built to be good to half of that.
 KAPPA_TOLERANCE = 0.1
 TRIED_KAPPAS = (1.0, 6.0)
-_FIRM_RESULTS: dict[Cause, VerdictResult] = {"agree": "compatible", "fails": "incompatible"}
+# A check's tolerance is about the deviation that goes with an error of a tenth in kappa, or else
+# twice the deviation that true SLE shows on a lattice that is 64 steps across.
+TOLERANCES = {
+    "force": 0.2,
+    "drift": 0.1,
+    "skewness": 0.15,
+    "kurtosis": 0.25,
+    "correlation": 0.05,
+    "running": 0.15,
+    "running_with_size": 0.1,
+    "dimension_with_size": 0.1,
+    "anisotropy": 0.04,
+    "uneven_roughness": 0.3,
+    "passage_misfit": 0.02,
+    "end_misfit": 0.02,
+}
+TOLERANCES_IN_BULK = TOLERANCES | {"kurtosis": 0.1, "running": 0.1}
+# The level lines of a rough surface differ from SLE in their kurtosis alone, and those of a
+# stretched field in their anisotropy alone. So "compatible" must wait until both are resolved.
+RESOLVED_IN_BULK = ("kurtosis", "anisotropy")
+COMPARE_SIZES = ("running_with_size", "dimension_with_size")  # They can show that rho is off.
+DIMENSION, WINDING = "fractal_dimension", "winding_angle"  # All other tests see the wandering.
+
+# The kind of reason for a result, for code that must not read the reason's text.
+Cause = Literal[
+    "agree",  # The result is "compatible".
+    "fails",  # The result is "incompatible". With every cause below, it is "undecided".
+    "doubtful",  # A test neither holds nor fails.
+    "few_samples",  # No test fails, but the statistical errors are too large.
+    "small_curves",  # No test fails, but the systematic errors are too large.
+    "missing",  # A required test could not run.
+    "untried",  # kappa is outside the range in which the rule was tried.
+    "off_critical",  # rho is seen not to be the critical point.
+    "assumption",  # The curves are not independent, or do not lie in the stated domain.
+    "maybe_off_critical",  # A test fails, but nothing shows that rho is critical.
+    "coarse",  # A test fails, but the curves have too few turns for that to count.
+    "scan",  # The walls are those of a scan for the transition, and were not tested.
+    "no_paths",
+    "no_samples",
+]
+_RESULTS: dict[Cause, Literal["compatible", "incompatible"]] = {
+    "agree": "compatible",
+    "fails": "incompatible",
+}
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Pair(Check):
-    """The check that two estimates of kappa are equal."""
+class Kappa(NamedTuple):
+    """One test's estimate of kappa."""
 
-    first: Kappa
-    second: Kappa
+    test: str
+    estimate: Estimate
+    data: str = ""  # which samples were used
+    method: str = ""  # set if the test did not use its usual method
 
-    @property
-    def errors_apart(self) -> float:
-        return abs(self.deviation.value) / max(self.deviation.error, 1e-9)
+    def with_systematic(self, error: float) -> "Kappa":
+        return self._replace(estimate=replace(self.estimate, systematic=error))
+
+
+@dataclass
+class Evidence:
+    """The estimates of kappa and the consistency checks that bear on one hypothesis."""
+
+    kappas: list[Kappa] = field(default_factory=list)
+    checks: dict[str, Estimate] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)  # why each required test could not run
+    in_bulk: bool = False
+
+
+class Judgement(TypedDict):
+    """The answer for one hypothesis, and all that it rests on, in types that JSON accepts."""
+
+    result: Literal["compatible", "incompatible", "undecided"]
+    cause: Cause
+    reason: str
+    estimates: list[Record]  # In these three lists, `allowance` is the systematic error.
+    pairs: list[Record]  # the second of two estimates minus the first
+    laws: list[Record]  # the consistency checks
+    worst: list[Record]  # the pair and the check that stand most in the way of "compatible"
 
 
 def judge(evidence: Evidence) -> Judgement:
@@ -57,164 +116,140 @@ def judge(evidence: Evidence) -> Judgement:
     typical = float(np.median(values)) if values else 0.0
     # Toward kappa = 8 a lattice's effects fade ever more slowly, so the tolerances are widened.
     widening = float(np.interp(typical, [4, 6], [1, 2]))
-    pairs = _pairs(evidence.kappas, KAPPA_TOLERANCE * max(typical, TRIED_KAPPAS[0]) * widening)
-    checks = [
+    couples = list(combinations(evidence.kappas, 2))
+    pairs = _pairs(couples, KAPPA_TOLERANCE * max(typical, TRIED_KAPPAS[0]) * widening)
+    tolerances, laws = TOLERANCES_IN_BULK if evidence.in_bulk else TOLERANCES, []
+    for name, found in evidence.checks.items():
         # A check that compares sizes measures the fading itself, and so keeps its tolerance.
-        Check(
-            c.name,
-            found,
-            c.tolerance * (1 if c.compares_sizes else widening),
-            c.description,
-            c.must_be_resolved,
-        )
-        for c, found in evidence.checks.items()
-    ]
-    cause, reason = _cause_and_reason(evidence, pairs, checks, typical)
-    return {
-        "result": _FIRM_RESULTS.get(cause, "undecided"),
+        tolerance = tolerances[name] * (1 if name in COMPARE_SIZES else widening)
+        laws.append(Check(name, found, tolerance, evidence.in_bulk and name in RESOLVED_IN_BULK))
+    cause, worst = _cause(evidence, pairs, laws, typical)
+    records = {p.name: _pair_record(p, *two) for p, two in zip(pairs, couples, strict=True)}
+    records |= {law.name: _law_record(law) for law in laws}
+    judgement: Judgement = {
+        "result": _RESULTS.get(cause, "undecided"),
         "cause": cause,
-        "reason": reason,
-        "estimates": [_kappa_record(kappa) for kappa in evidence.kappas],
-        "pairs": [_pair_record(pair) for pair in pairs],
-        "laws": [_check_record(check) for check in checks],
+        "reason": "",
+        "estimates": list(map(_kappa_record, evidence.kappas)),
+        "pairs": [records[pair.name] for pair in pairs],
+        "laws": [records[law.name] for law in laws],
+        "worst": [records[check.name] for check in worst],
     }
+    resolved = [check for check in (*pairs, *laws) if check.must_be_resolved]
+    return judgement | {"reason": _reason(judgement, evidence, typical, resolved)}
 
 
-def _pairs(kappas: list[Kappa], tolerance: float) -> list[_Pair]:
+def _pairs(couples: list[tuple[Kappa, Kappa]], tolerance: float) -> list[Check]:
     """Compare every two estimates. Only the main pair must be resolved."""
-    couples = list(combinations(kappas, 2))
-    candidates = [
-        (a, b) for a, b in couples if {a.measures, b.measures} == {"dimension", "wandering"}
-    ]
+    candidates = [(a, b) for a, b in couples if a.test == DIMENSION and b.test != WINDING]
     main = min(candidates, key=lambda ab: (ab[1].estimate - ab[0].estimate).error, default=None)
     return [
-        _Pair(
+        # Only the winding angle needs the finest turns, which a curve's points may leave out.
+        Check(
             f"{b.test} - {a.test}",
             b.estimate - a.estimate,
-            # Only the winding angle needs the finest turns, which a curve's points may leave out.
-            tolerance * (2 if "winding" in (a.measures, b.measures) else 1),
+            tolerance * (2 if WINDING in (a.test, b.test) else 1),
             must_be_resolved=(a, b) == main,
-            first=a,
-            second=b,
         )
         for a, b in couples
     ]
 
 
-def _cause_and_reason(
-    evidence: Evidence, pairs: list[_Pair], checks: list[Check], typical: float
-) -> tuple[Cause, str]:
-    decision = decide([*pairs, *checks])
+def _cause(
+    evidence: Evidence, pairs: list[Check], laws: list[Check], typical: float
+) -> tuple[Cause, list[Check]]:
+    """Return the cause of the result, and the checks that are most to blame for it."""
+    decision = decide([*pairs, *laws])
     low, high = TRIED_KAPPAS[0] * (1 - KAPPA_TOLERANCE), TRIED_KAPPAS[1] * (1 + KAPPA_TOLERANCE)
-    untried = f"kappa is about {typical:.2f}, and the rule was tried only from 1 to 6."
-    values = [kappa.estimate.value for kappa in evidence.kappas if kappa.measures != "winding"]
+    values = [kappa.estimate.value for kappa in evidence.kappas if kappa.test != WINDING]
     # Curves whose kappa changes with their size are no SLE, whatever that kappa is.
-    changes_with_size = any(
-        definition.compares_sizes and check.status == "fails"
-        for definition, check in zip(evidence.checks, checks, strict=True)
-    )
+    changes_with_size = any(law.name in COMPARE_SIZES and law.status == "fails" for law in laws)
     if values and (max(values) < low or min(values) > high) and not changes_with_size:
-        return "untried", untried
-    if decision.cause == "fails":
-        return "fails", _describe_worst(decision.checks)
-    if decision.cause == "doubtful":
-        doubts = _describe_worst(decision.checks)
-        return "doubtful", f"{doubts} More or larger curves would tell whether that is real."
-    main = next((pair for pair in pairs if pair.must_be_resolved), None)
-    if evidence.missing or main is None:
-        return (
-            "missing",
-            f"Missing: {'; '.join(evidence.missing) or 'a second estimate of kappa'}.",
-        )
+        return "untried", []
+    if decision.cause == "fails" or decision.cause == "doubtful":
+        faulty = ([c for c in checks if c.status == decision.cause] for checks in (pairs, laws))
+        return decision.cause, [max(some, key=_unexplained_part) for some in faulty if some]
+    if evidence.missing or not any(pair.must_be_resolved for pair in pairs):
+        return "missing", []
     if not low <= typical <= high:
-        return "untried", untried
+        return "untried", []
     if decision.cause == "unresolved":
         worst = max(decision.checks, key=lambda check: check.bound / check.tolerance)
         is_noise = worst.deviation.statistical > worst.deviation.systematic
-        found = _describe_pair(worst) if isinstance(worst, _Pair) else _describe_check(worst)
-        return "few_samples" if is_noise else "small_curves", (
-            f"No test fails, but {found[0].lower()}{found[1:]} Missing: "
-            f"{'more samples' if is_noise else 'larger curves'}, to rule out "
-            f"{'a difference' if isinstance(worst, _Pair) else 'a value'} of "
-            f"{RESOLUTION * worst.tolerance:.2g}."
+        return "few_samples" if is_noise else "small_curves", [worst]
+    return "agree", []
+
+
+def _unexplained_part(check: Check) -> float:
+    """Return the part of a deviation that its error cannot explain, in tolerances."""
+    found = check.deviation
+    return (abs(found.value) - SIGNIFICANT_ERRORS * found.error) / check.tolerance
+
+
+def _reason(judgement: Judgement, evidence: Evidence, typical: float, resolved: list[Check]) -> str:
+    """Fill in the template of the judgement's cause."""
+    facts: Record = {"kappa": typical}
+    if worst := judgement["worst"]:
+        facts["worst"] = " ".join(describe(record, judgement) for record in worst)
+        facts["limit"] = RESOLUTION * worst[0]["tolerance"]
+    if judgement["cause"] == "missing":
+        tests = [f"{phrase(f'test.{test}')} ({why})" for test, why in evidence.missing.items()]
+        facts["tests"] = "; ".join(tests) or phrase("reason.second_estimate")
+    if judgement["cause"] == "agree":
+        (main, *laws), values = resolved, [kappa.estimate.value for kappa in evidence.kappas]
+        facts |= {"count": len(values), "low": min(values), "high": max(values)}
+        facts |= {
+            "checks": len(evidence.checks),
+            "bound": main.bound,
+            "share": main.bound / typical,
+        }
+        facts["others"] = "".join(
+            phrase("reason.also_ruled_out", bound=law.bound, what=phrase(f"check.{law.name}"))
+            for law in laws
         )
-    everything = [kappa.estimate.value for kappa in evidence.kappas]
-    ruled_out = [
-        f"a difference of more than {main.bound:.2g} ({main.bound / typical:.0%}) between "
-        "kappa from the curves' roughness and from their wandering",
-        *(f"a value above {c.bound:.2g} for {c.description}" for c in checks if c.must_be_resolved),
-    ]
-    return "agree", (
-        f"All {len(everything)} estimates of kappa agree, from {min(everything):.2f} to "
-        f"{max(everything):.2f}, and all {len(checks)} consistency checks hold. "
-        f"This rules out {', and '.join(ruled_out)}."
-    )
+    return phrase(f"reason.{judgement['cause']}", **facts)
 
 
-def _describe_worst(faulty: list[Check]) -> str:
-    """Describe the worst pair of estimates and the worst consistency check among the faulty."""
-    sentences = []
-    if pairs := [check for check in faulty if isinstance(check, _Pair)]:
-        sentences.append(_describe_pair(max(pairs, key=_significant_part)))
-    if checks := [check for check in faulty if not isinstance(check, _Pair)]:
-        worst = max(checks, key=lambda check: abs(check.deviation.value) / check.tolerance)
-        sentences.append(_describe_check(worst))
-    return " ".join(sentences)
+def describe(record: Record, judgement: Judgement) -> str:
+    """Fill in the template for one of a judgement's pairs or consistency checks."""
+    if "tests" not in record:
+        return phrase("reason.law", found=Estimate.of(record, "value"), **record)
+    kappas = {found["test"]: Estimate.of(found) for found in judgement["estimates"]}
+    values, titles = zip(*((kappas[t], phrase(f"test.{t}")) for t in record["tests"]), strict=True)
+    return phrase("reason.pair", values=values, titles=titles, **record)
 
 
-def _describe_check(check: Check) -> str:
-    return (
-        f"T{check.description[1:]} is {check.deviation.value:.3f} +- {check.deviation.error:.3f}, "
-        f"where up to {check.tolerance:.2g} would pass."
-    )
-
-
-def _significant_part(pair: _Pair) -> float:
-    """Return the part of a difference that its error cannot explain, in tolerances."""
-    return (abs(pair.deviation.value) - SIGNIFICANT_ERRORS * pair.deviation.error) / pair.tolerance
-
-
-def _describe_pair(pair: _Pair) -> str:
-    first, second = (
-        f"{kappa.estimate.value:.2f} from the {TESTS[kappa.test].title}"
-        for kappa in (pair.first, pair.second)
-    )
-    return (
-        f"kappa is {first} and {second}: {pair.errors_apart:.1f} standard errors apart "
-        f"(one is {pair.deviation.error:.2f}, with {pair.deviation.systematic:.2f} allowed for "
-        "systematic error)."
-    )
-
-
-def _kappa_record(kappa: Kappa) -> KappaRecord:
+def _kappa_record(kappa: Kappa) -> Record:
     return {
         "test": kappa.test,
         "kappa": kappa.estimate.value,
         "kappa_error": kappa.estimate.statistical,
         "allowance": kappa.estimate.systematic,
-        "data": f"{kappa.data}, by {kappa.method}" if kappa.method else kappa.data,
+        "data": phrase("data.method", data=kappa.data, method=kappa.method)
+        if kappa.method
+        else kappa.data,
         "method": kappa.method,
     }
 
 
-def _pair_record(pair: _Pair) -> PairRecord:
+def _pair_record(pair: Check, first: Kappa, second: Kappa) -> Record:
     return {
-        "tests": [pair.first.test, pair.second.test],
+        "tests": [first.test, second.test],
         "difference": pair.deviation.value,
         "difference_error": pair.deviation.error,
         "resampled_error": pair.deviation.statistical,
         "allowance": pair.deviation.systematic,
-        "errors_apart": pair.errors_apart,
+        "errors_apart": abs(pair.deviation.value) / max(pair.deviation.error, 1e-9),
         "tolerance": pair.tolerance,
         "status": pair.status,
         "agree": pair.status == "holds",
     }
 
 
-def _check_record(check: Check) -> CheckRecord:
+def _law_record(check: Check) -> Record:
     return {
         "name": check.name,
-        "description": check.description,
+        "description": phrase(f"check.{check.name}"),
         "value": check.deviation.value,
         "value_error": check.deviation.statistical,
         "allowance": check.deviation.systematic,

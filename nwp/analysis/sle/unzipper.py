@@ -12,6 +12,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_ERROR, EnsembleData
+from nwp.analysis.results import Row, noted
 from nwp.arrays import Floats
 from nwp.checks import integer
 from nwp.geometry.bundle import Bundle
@@ -22,9 +23,7 @@ from nwp.limits import MAX_SAMPLES
 EVEN_TIMES = 7  # The variance of the driving function is fitted at this many times.
 PER_OCTAVE = 4  # Increments are taken between this many times for each doubling of the time.
 MAX_OCTAVES = 24
-FINE_STRIP = (
-    128  # In a strip that is this many persistence lengths high, the window may start earlier.
-)
+FINE_STRIP = 128  # In a strip of so many persistence lengths, the window may start earlier.
 # Between fixed ends, the window starts and stops where the domain has these fractions of its
 # greatest width. It stops in the wider place, since the zipper's errors add up along the curve.
 FIRST_WIDTH, LAST_WIDTH = 0.35, 0.75
@@ -62,13 +61,14 @@ class Unzipper:
     ) -> None:
         most = MAX_SAMPLES if max_paths is None else max_paths
         self.most = integer("max_paths", most, MIN_SAMPLES_FOR_ERROR, MAX_SAMPLES)
-        self._total = sum(
-            min(ensemble.count, self.most) for ensemble in ensembles if not ensemble.shortfall()
-        )
+        self._total = sum(min(each.count, self.most) for each in ensembles if each.has_enough)
         self._done, self._progress = 0, progress
-        self._unzipped: dict[int, tuple[Drive, Drive]] = {}
 
     def drive(self, ensemble: EnsembleData, times: Floats) -> Drive:
+        """Return the driving functions at these times, from `unzip_once` if that has read them."""
+        known, drive = ensemble.cache.get(f"drive of {self.most}", (np.empty(0), None))
+        if np.isin(times, known).all():
+            return drive.at(np.searchsorted(known, times))
         frame, bundles, parts = ensemble.frame, ensemble.bundles(self.most), []
 
         def work(bundle: Bundle) -> Drive:
@@ -84,24 +84,15 @@ class Unzipper:
                         self._progress(self._done, self._total)
         return Drive(*np.concatenate(parts, axis=1))
 
-    def even_and_geometric(self, ensemble: EnsembleData) -> tuple[Drive, Drive]:
-        """Return the driving functions at both kinds of time. The curves are unzipped only once."""
-        if id(ensemble) not in self._unzipped:
-            even, geometric = even_times(ensemble.frame), geometric_times(ensemble)
-            times = np.union1d(even, geometric)
-            drive = self.drive(ensemble, times)
-            self._unzipped[id(ensemble)] = (
-                drive.at(np.searchsorted(times, even)),
-                drive.at(np.searchsorted(times, geometric)),
-            )
-        return self._unzipped[id(ensemble)]
+    def unzip_once(self, ensemble: EnsembleData) -> None:
+        """Read the curves at both kinds of time, and keep the result for all tests that ask."""
+        if (key := f"drive of {self.most}") not in ensemble.cache:
+            times = np.union1d(even_times(ensemble.frame), geometric_times(ensemble))
+            ensemble.cache[key] = times, self.drive(ensemble, times)
 
 
-def why_not_unzipped(ensemble: EnsembleData) -> str:
-    """Say why an ensemble cannot be unzipped, or return "" if it can."""
-    return ensemble.shortfall() or ("" if ensemble.has_points else "needs the variable 'path'")
-
-
-def note_on_subset(ensemble: EnsembleData, drive: Drive) -> str:
+def paths_used(ensemble: EnsembleData, drive: Drive) -> Row:
+    """Count the paths that were unzipped, with a note if the ensemble has more."""
     used = len(drive.value)
-    return f"used the first {used:,} of {ensemble.count:,} paths" if used < ensemble.count else ""
+    note = noted("first_paths", used=used, count=ensemble.count) if used < ensemble.count else {}
+    return {"samples": used, **note}

@@ -2,161 +2,160 @@
 
 import math
 from copy import deepcopy
+from typing import Any
 
 import xarray as xr
 
-from nwp.analysis.best_ensemble import MIN_L_FOR_VERDICT
 from nwp.analysis.ensemble_data import EnsembleData
-from nwp.analysis.sle import off_critical
-from nwp.analysis.sle.all_tests import gather_evidence
-from nwp.analysis.sle.assumptions import broken_assumption
-from nwp.analysis.sle.boundary_force import fitted_kappa_and_force
-from nwp.analysis.sle.evidence import Contribution, Evidence, Hypothesis
-from nwp.analysis.sle.inputs import JudgedEnsemble
-from nwp.analysis.sle.records import Cause, Judgement, Verdict
-from nwp.analysis.sle.rule import judge
+from nwp.analysis.results import Record
+from nwp.analysis.samples import MIN_L_FOR_VERDICT
+from nwp.analysis.sle.assumptions import Criticality, broken_assumption, criticality
+from nwp.analysis.sle.evidence import Findings
+from nwp.analysis.sle.rule import COMPARE_SIZES, DIMENSION, Cause, Evidence, Judgement, judge
 from nwp.analysis.statistics.estimate import Estimate
+from nwp.model.domains import DOMAINS
+from nwp.words import phrase
 
 # In a domain that is fewer persistence lengths across, curves show only their smallest scales.
 MIN_UNITS_ACROSS = 12
-ASSUMES_CRITICAL = (
-    " This assumes that rho is the critical point. To check that, scan tori with the same weights "
-    "and lattice, as threshold.toml does for the default ones, and analyze both stores together."
-)
-ONE_SIZE = (
-    " These curves have one size, and one size cannot show a kappa that changes with the size, as "
-    "it does near a critical point. Curves of a second size would."
-)
-BOUNDARY_IS_THE_CAUSE = (
-    " In the bulk the curves do pass as SLE, with kappa = {kappa:.2f}, on {scales}. Unless they "
-    "change at larger scales, the cause is the boundary, or the way in which they were chosen."
-)
-BOUNDARY_MAY_BE_THE_CAUSE = (
-    " In the bulk no test fails on {scales}, and kappa is about {kappa:.1f}. So the cause may be "
-    "the boundary, or the way in which the curves were chosen."
-)
-NEEDS_BOUNDARY = "Force points lie on a boundary, and these curves have none."
 
 
-def verdict_on(judged: JudgedEnsemble, scan: xr.Dataset | None) -> Verdict:
+class InBulk(Judgement):
+    """The answer for SLE round typical points of the curves, far from any boundary."""
+
+    kappa: float
+    kappa_error: float
+    kappa_systematic: float
+
+
+class WithForce(InBulk):
+    """The answer for SLE(kappa; force, force)."""
+
+    force: float
+    force_error: float
+    force_systematic: float
+
+
+class Verdict(Judgement):
+    """The answer for plain SLE at one rho. For curves without a boundary it is that in the bulk.
+
+    `difference` is kappa from left passage minus kappa from the fractal dimension, which are the
+    two estimates that the article compares.
+    """
+
+    rho: float | None
+    shape: str | None
+    L: float | None
+    L_x: int | None
+    samples: int
+    off_critical: bool
+    difference: float
+    difference_error: float
+    errors_apart: float
+    not_run: dict[str, str]
+    with_force: WithForce
+    in_bulk: InBulk
+
+
+def has_own_verdict(verdict: Verdict) -> bool:
+    """Return whether the verdict is on a shape that is judged apart from the others."""
+    domain = DOMAINS.get(verdict["shape"] or "")
+    return domain is not None and domain.has_own_verdict
+
+
+def verdict_on(found: Findings, scan: xr.Dataset | None) -> Verdict:
     """Judge one ensemble. `scan` is the result of `critical_point`, if the samples allow one."""
-    ensemble, (evidence, not_run) = judged.ensemble, gather_evidence(judged)
-    judgements = {hypothesis: judge(found) for hypothesis, found in evidence.items()}
-    criticality = off_critical.criticality(ensemble, evidence["plain"], scan)
+    ensemble, critical = found.ensemble, criticality(found.ensemble, found.plain, scan)
+    plain, with_force, in_bulk = map(judge, (found.plain, found.with_force, found.in_bulk))
     if ensemble.has_boundary:
-        _qualify(judgements, ensemble, criticality, has_scan=scan is not None)
-        _explain(judgements, evidence)
+        broken = broken_assumption(ensemble) if ensemble.has_enough else ""
+        # The bulk assumes nothing about the domain.
+        for judgement, fault in ((plain, broken), (with_force, broken), (in_bulk, "")):
+            _qualify(judgement, ensemble, critical, fault, has_scan=scan is not None)
+        _add_limits(plain, with_force, in_bulk)
     else:
-        judgements["plain"] = deepcopy(judgements["in_bulk"])
-        judgements["with_force"]["reason"] = NEEDS_BOUNDARY
-    found = _verdict(judgements, evidence, not_run)
-    found["rho"], found["shape"] = ensemble.rho, ensemble.shape
-    found["L"], found["samples"] = ensemble.L, ensemble.count
-    found["off_critical"] = bool(criticality.why_off)
-    return found
+        plain, with_force["reason"] = deepcopy(in_bulk), phrase("reason.needs_boundary")
+    return _verdict(plain, with_force, in_bulk) | {
+        "rho": ensemble.rho,
+        "shape": ensemble.shape,
+        "L": ensemble.L,
+        "L_x": ensemble.L_x,
+        "samples": ensemble.count,
+        "off_critical": bool(critical.why_off),
+        "not_run": found.not_run,
+    }
 
 
-def no_verdict(cause: Cause, missing: str) -> Verdict:
+def no_verdict(cause: Cause) -> Verdict:
     """Return the verdict for samples without any path to judge."""
-    evidence = dict.fromkeys(Contribution.HYPOTHESES, Evidence(missing=[missing]))
-    judgements = {name: judge(nothing) for name, nothing in evidence.items()}
-    for judgement in judgements.values():
-        judgement["cause"] = cause
-    return _verdict(judgements, evidence, {})
+    nothing = judge(Evidence()) | {"cause": cause, "reason": phrase(f"reason.{cause}")}
+    return _verdict(nothing, deepcopy(nothing), deepcopy(nothing))
 
 
 def _qualify(
-    judgements: dict[Hypothesis, Judgement],
-    ensemble: EnsembleData,
-    criticality: off_critical.Criticality,
-    has_scan: bool,
+    judgement: Judgement, ensemble: EnsembleData, critical: Criticality, broken: str, has_scan: bool
 ) -> None:
-    """Turn the rule's results into "undecided" where the data cannot bear a firm one."""
-    broken = "" if ensemble.shortfall() else broken_assumption(ensemble)
-    off = f"Off the critical point: {criticality.why_off}. A test of SLE means nothing there."
-    for hypothesis, judgement in judgements.items():
-        if criticality.why_off:
-            _leave_undecided(judgement, "off_critical", off)
-        elif broken and hypothesis != "in_bulk":  # The bulk assumes nothing about the domain.
-            _leave_undecided(judgement, "assumption", broken)
-        elif judgement["result"] == "incompatible":
-            if needed := _needed_to_refute(ensemble, criticality):
-                cause, missing = needed
-                _leave_undecided(judgement, cause, f"{judgement['reason']} Missing: {missing}.")
-            elif not has_scan and ensemble.has_loops:
-                judgement["reason"] += ASSUMES_CRITICAL
-
-
-def _leave_undecided(judgement: Judgement, cause: Cause, reason: str) -> None:
-    judgement["result"], judgement["cause"], judgement["reason"] = "undecided", cause, reason
-
-
-def _explain(judgements: dict[Hypothesis, Judgement], evidence: dict[Hypothesis, Evidence]) -> None:
-    """Add to the reasons what a pass cannot show, and what the bulk says about a failure."""
-    for hypothesis in ("plain", "with_force"):
-        has_sizes = any(check.compares_sizes for check in evidence[hypothesis].checks)
-        if judgements[hypothesis]["result"] == "compatible" and not has_sizes:
-            judgements[hypothesis]["reason"] += ONE_SIZE
-    plain, in_bulk = judgements["plain"], judgements["in_bulk"]
-    if plain["result"] == "incompatible" and in_bulk["estimates"]:
-        kappa = _kappa_in_bulk(evidence["in_bulk"]).value
-        scales = evidence["in_bulk"].kappas[0].data
-        if in_bulk["result"] == "compatible":
-            plain["reason"] += BOUNDARY_IS_THE_CAUSE.format(kappa=kappa, scales=scales)
-        elif all(check["status"] == "holds" for check in (*in_bulk["pairs"], *in_bulk["laws"])):
-            plain["reason"] += BOUNDARY_MAY_BE_THE_CAUSE.format(kappa=kappa, scales=scales)
-
-
-def _kappa_in_bulk(evidence: Evidence) -> Estimate:
-    """Return the estimate from the driving function, which is the most precise."""
-    found = (kappa.estimate for kappa in evidence.kappas if kappa.measures == "wandering")
-    return next(found, Estimate(math.nan, math.nan))
-
-
-def _needed_to_refute(
-    ensemble: EnsembleData, criticality: off_critical.Criticality
-) -> tuple[Cause, str] | None:
-    """Say what is needed before a failed test may be believed, or return None if nothing is."""
-    if ensemble.domain is not None and (not criticality.is_known or ensemble.L < MIN_L_FOR_VERDICT):
-        return "maybe_off_critical", (
-            "a sign that rho is critical, from 2 or better 3 sizes up to "
-            f"L = {MIN_L_FOR_VERDICT} or more, or from a scan of tori"
+    """Turn the rule's result into "undecided" where the data cannot bear a firm one."""
+    cause: Cause
+    is_small = ensemble.L < MIN_L_FOR_VERDICT
+    if critical.why_off or broken:
+        cause, why = (
+            ("off_critical", critical.why_off) if critical.why_off else ("assumption", broken)
         )
-    if ensemble.units_across < MIN_UNITS_ACROSS:
-        return "coarse", f"curves that are {MIN_UNITS_ACROSS} persistence lengths across"
-    return None
+        judgement["worst"] = []
+    elif judgement["result"] != "incompatible":
+        return
+    elif ensemble.domain is not None and (is_small or not critical.is_known):
+        cause, why = "maybe_off_critical", judgement["reason"]
+    elif ensemble.units_across < MIN_UNITS_ACROSS:
+        cause, why = "coarse", judgement["reason"]
+    else:
+        if not has_scan and ensemble.kind in ("path", "excitation"):
+            judgement["reason"] += " " + phrase("reason.assumes_critical")
+        return
+    reason = phrase(f"reason.{cause}", why=why, L=MIN_L_FOR_VERDICT, units=MIN_UNITS_ACROSS)
+    judgement.update({"result": "undecided", "cause": cause, "reason": reason})
 
 
-def _verdict(
-    judgements: dict[Hypothesis, Judgement],
-    evidence: dict[Hypothesis, Evidence],
-    not_run: dict[str, str],
-) -> Verdict:
-    plain = judgements["plain"]
-    articles = [p for p in plain["pairs"] if p["tests"] == ["fractal_dimension", "left_passage"]]
-    kappa, force = fitted_kappa_and_force(evidence["plain"], evidence["with_force"])
-    in_bulk = _kappa_in_bulk(evidence["in_bulk"])
+def _add_limits(plain: Judgement, with_force: Judgement, in_bulk: Judgement) -> None:
+    """Add to the reasons what a pass cannot show, and what the bulk says about a failure."""
+    for judgement in (plain, with_force):
+        has_sizes = any(law["name"] in COMPARE_SIZES for law in judgement["laws"])
+        if judgement["result"] == "compatible" and not has_sizes:
+            judgement["reason"] += " " + phrase("reason.one_size")
+    holds = all(check["status"] == "holds" for check in (*in_bulk["pairs"], *in_bulk["laws"]))
+    kappa = kappa_of(in_bulk, "driving_function")
+    if plain["result"] == "incompatible" and kappa and holds:
+        key = "reason.boundary" if in_bulk["result"] == "compatible" else "reason.maybe_boundary"
+        plain["reason"] += " " + phrase(key, kappa=Estimate.of(kappa), scales=kappa["data"])
+
+
+def kappa_of(judgement: Judgement, test: str) -> Record:
+    """Return one test's estimate in a judgement, or {} if it has none."""
+    return next((found for found in judgement["estimates"] if found["test"] == test), {})
+
+
+def _verdict(plain: Judgement, with_force: Judgement, in_bulk: Judgement) -> Verdict:
+    def parts(name: str, found: Estimate) -> Any:
+        errors = {f"{name}_error": found.statistical, f"{name}_systematic": found.systematic}
+        return {name: found.value, **errors}
+
+    articles = next((p for p in plain["pairs"] if p["tests"] == [DIMENSION, "left_passage"]), {})
+    force = next((law for law in plain["laws"] if law["name"] == "force"), {})
+    fit = parts("kappa", Estimate.of(kappa_of(with_force, "boundary_force")))
     return {
         "rho": None,
         "shape": None,
         "L": None,
+        "L_x": None,
         "samples": 0,
         **plain,
         "off_critical": False,
-        "difference": articles[0]["difference"] if articles else math.nan,
-        "difference_error": articles[0]["difference_error"] if articles else math.nan,
-        "errors_apart": articles[0]["errors_apart"] if articles else math.nan,
-        "not_run": not_run,
-        "with_force": {
-            **judgements["with_force"],
-            "kappa": kappa.value,
-            "kappa_error": kappa.statistical,
-            "force": force.value,
-            "force_error": force.statistical,
-        },
-        "in_bulk": {
-            **judgements["in_bulk"],
-            "kappa": in_bulk.value,
-            "kappa_error": in_bulk.statistical,
-        },
+        "difference": articles.get("difference", math.nan),
+        "difference_error": articles.get("difference_error", math.nan),
+        "errors_apart": articles.get("errors_apart", math.nan),
+        "not_run": {},
+        "with_force": with_force | fit | parts("force", Estimate.of(force, "value")),
+        # In the bulk, the estimate from the driving function is the most precise.
+        "in_bulk": in_bulk | parts("kappa", Estimate.of(kappa_of(in_bulk, "driving_function"))),
     }

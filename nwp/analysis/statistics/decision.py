@@ -1,7 +1,5 @@
 """The one rule by which nwp decides whether a measured quantity is 0.
 
-The verdict on SLE and the answers of `nwp study` both rest on it.
-
 A plain test of significance would not do. Curves on a lattice are never exactly SLE, so with enough
 samples every such test fails, also for curves that are proved to converge to SLE. And with few
 samples every test passes, whatever the curves. So the rule judges the *size* of a deviation against
@@ -36,32 +34,52 @@ RESOLUTION = 2.5  # A "yes" rules out every deviation of more than this many tol
 
 @dataclass(frozen=True)
 class Check:
-    """A quantity that is 0 if a hypothesis is true."""
+    """A quantity that is 0 if a hypothesis is true.
+
+    Attributes
+    ----------
+    name
+        What the quantity is called.
+    deviation
+        Its `nwp.analysis.Estimate`.
+    tolerance
+        The largest value that does not count against the hypothesis.
+    must_be_resolved
+        If false, the check can refute the hypothesis, but a "yes" does not wait for a small error.
+
+    Examples
+    --------
+    >>> check = nwp.analysis.Check("force", nwp.analysis.Estimate(0.01, 0.02), tolerance=0.04)
+    >>> check.status, check.bound
+    ('holds', 0.05)
+    """
 
     name: str
     deviation: Estimate
     tolerance: float
-    description: str = ""
-    # A check that need not be resolved can refute the hypothesis, but a "yes" does not wait for it.
     must_be_resolved: bool = True
 
     @property
     def status(self) -> Status:
+        """One of "holds", "doubtful" and "fails"."""
         size = abs(self.deviation.value)
         if size > self.tolerance + SIGNIFICANT_ERRORS * self.deviation.error:
             return "fails"
         # However large the systematic error is, it excuses no deviation that a "yes" rules out.
         excused = min(self.deviation.systematic, (RESOLUTION - 1) * self.tolerance)
-        allowed = max(self.tolerance, SIGNIFICANT_ERRORS * self.deviation.noise)
+        allowed = max(self.tolerance, SIGNIFICANT_ERRORS * self.deviation.statistical)
         return "holds" if size - excused <= allowed else "doubtful"
 
     @property
     def bound(self) -> float:
         """The largest deviation that the data leave open, at about 95% confidence."""
-        return abs(self.deviation.value) + 2 * self.deviation.noise + self.deviation.systematic
+        return (
+            abs(self.deviation.value) + 2 * self.deviation.statistical + self.deviation.systematic
+        )
 
     @property
     def is_resolved(self) -> bool:
+        """Whether the data rule out a deviation of 2.5 tolerances."""
         return self.bound <= RESOLUTION * self.tolerance
 
 
@@ -74,7 +92,25 @@ class Decision(NamedTuple):
 
 
 def decide(checks: Sequence[Check]) -> Decision:
-    """Decide whether the hypothesis that all the quantities are 0 is true."""
+    """Decide whether all the quantities are 0, by the rule of the verdict on SLE.
+
+    Parameters
+    ----------
+    checks
+        Each is a `nwp.analysis.Check`.
+
+    Returns
+    -------
+    tuple
+        The `answer` is "no" if a check fails, "yes" if all hold and are resolved, and otherwise
+        "open". The `cause` is "fails", "doubtful", "unresolved" or "", and `checks` have it.
+
+    Examples
+    --------
+    >>> difference = nwp.analysis.Estimate(3.35, 0.07) - nwp.analysis.Estimate(2.08, 0.07)
+    >>> nwp.analysis.decide([nwp.analysis.Check("kappa", difference, tolerance=0.2)]).answer
+    'no'
+    """
     if failed := [check for check in checks if check.status == "fails"]:
         return Decision("no", "fails", failed)
     if doubtful := [check for check in checks if check.status == "doubtful"]:

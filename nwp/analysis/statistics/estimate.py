@@ -1,60 +1,97 @@
 """A value with its errors."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from nwp.analysis.statistics import jackknife
 from nwp.arrays import Floats
+from nwp.errors import InputError
+from nwp.words import with_error
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A measured value and the independent parts of its error. `Estimate()` is a missing value."""
+    """A measured value with its errors. It prints with its total error, as in 1.283(21).
+
+    Estimates can be added and subtracted, and shifted or multiplied by numbers. Those from the same
+    samples are correlated, and their statistical errors allow for that if both have `replicates`.
+    All other errors are taken to be independent. `Estimate()` is a missing value.
+
+    Attributes
+    ----------
+    value
+        What was measured.
+    statistical
+        The standard error from sampling.
+    systematic
+        What a finite lattice or the choice of method may have left.
+    replicates
+        The value without each of the jackknife's blocks of samples, or None.
+
+    Examples
+    --------
+    >>> d_f = nwp.analysis.Estimate(1.25, 0.003, 0.004)
+    >>> print(8 * (d_f - 1))
+    2.000(40)
+    """
 
     value: float = math.nan
-    statistical: float = 0.0  # The standard error from sampling.
-    systematic: float = 0.0  # What a finite lattice or the choice of method may have left.
-    from_rho: float = 0.0  # What the error of the critical point adds, where that is known.
+    statistical: float = 0.0
+    systematic: float = 0.0
     replicates: Floats | None = field(default=None, compare=False, repr=False)
+
+    __array_ufunc__ = None  # NumPy's numbers then leave their arithmetic with it to this class.
+
+    @classmethod
+    def of(cls, result: Mapping[Any, Any], name: str = "kappa") -> "Estimate":
+        """Read the estimate `name` from the result for one ensemble, or from part of a verdict."""
+        value, error = (np.asarray(result.get(key, np.nan)) for key in (name, f"{name}_error"))
+        if value.size != 1:
+            raise InputError(f"The result has {value.size} values of {name}: select one with .sel.")
+        # In a verdict `allowance` is the systematic error, which that of a difference includes.
+        allowance = 0.0 if name == "difference" else result.get("allowance", 0.0)
+        systematic = np.nan_to_num(result.get(f"{name}_systematic", allowance))
+        replicates = np.ravel(result.get(f"{name}_jackknife", np.nan))
+        known = replicates if np.isfinite(replicates).all() else None
+        return cls(float(value.item()), float(error.item()), float(systematic.item()), known)
 
     @property
     def is_known(self) -> bool:
+        """Whether there is a value."""
         return not math.isnan(self.value)
 
     @property
     def error(self) -> float:
-        """All parts of the error, added in quadrature."""
-        return math.hypot(self.statistical, self.systematic, self.from_rho)
+        """Both parts of the error, added in quadrature."""
+        return math.hypot(self.statistical, self.systematic)
 
-    @property
-    def noise(self) -> float:
-        """The parts of the error that more samples would reduce."""
-        return math.hypot(self.statistical, self.from_rho)
+    def __str__(self) -> str:
+        return with_error(self.value, self.error)
 
-    def scaled(self, factor: float, offset: float = 0.0) -> "Estimate":
-        """Return the estimate of `factor * value + offset`."""
+    def __mul__(self, factor: float) -> "Estimate":
+        factor = float(factor)
+        replicates = None if self.replicates is None else factor * self.replicates
+        size = abs(factor)
         return Estimate(
-            factor * self.value + offset,
-            abs(factor) * self.statistical,
-            abs(factor) * self.systematic,
-            abs(factor) * self.from_rho,
-            None if self.replicates is None else factor * self.replicates + offset,
+            factor * self.value, size * self.statistical, size * self.systematic, replicates
         )
 
-    def __sub__(self, other: "Estimate") -> "Estimate":
-        """Return the difference of two estimates.
-
-        Estimates from the same samples are correlated. If both have jackknife replicates, the
-        statistical error allows for that. Otherwise the two are taken to be independent.
-        """
+    def __add__(self, other: "Estimate | float") -> "Estimate":
+        if not isinstance(other, Estimate):
+            replicates = None if self.replicates is None else self.replicates + other
+            return replace(self, value=self.value + other, replicates=replicates)
         replicates, statistical = None, math.hypot(self.statistical, other.statistical)
         if self.replicates is not None and other.replicates is not None:
-            replicates = self.replicates - other.replicates
+            replicates = self.replicates + other.replicates
             statistical = float(jackknife.error(replicates))
-        return Estimate(
-            self.value - other.value,
-            statistical,
-            math.hypot(self.systematic, other.systematic),
-            math.hypot(self.from_rho, other.from_rho),
-            replicates,
-        )
+        systematic = math.hypot(self.systematic, other.systematic)
+        return Estimate(self.value + other.value, statistical, systematic, replicates)
+
+    def __sub__(self, other: "Estimate | float") -> "Estimate":
+        return self + other * -1
+
+    __rmul__, __radd__ = __mul__, __add__

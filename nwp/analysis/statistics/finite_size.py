@@ -2,13 +2,19 @@
 
 All analyses estimate it in the same way: they repeat the estimate with less of the data or on
 coarser data, and see how far it moves. `slope_drift` makes that move for a fit over sizes, and
-`systematic_error` turns the moves into an error.
+`systematic_error` turns the moves into an error. `extrapolate` goes on to the limit.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from nwp.analysis.statistics.estimate import Estimate
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats
+from nwp.errors import InputError
 
 NOISE_ERRORS = 2.0  # Half of a move of this many standard errors is put down to chance.
 
@@ -38,3 +44,55 @@ def systematic_error(moves: Iterable[float], noise: float = 0.0, refinement: flo
     significant = largest / (1 + (NOISE_ERRORS * noise / largest) ** 2) if largest else 0.0
     # Sizes that are nearly equal would blow a small move up without bound.
     return significant / max(refinement - 1, 0.4)
+
+
+def extrapolate(
+    sizes: Sequence[float], estimates: Sequence[Estimate], *, slope: bool = False
+) -> Estimate:
+    """Extrapolate a quantity to infinite size, by the weighted fit of a + b/L.
+
+    Parameters
+    ----------
+    sizes
+        Three or more values of L.
+    estimates
+        The `nwp.analysis.Estimate` at each, with a statistical error.
+    slope
+        Fit a ln L + b + c/L instead, for a quantity that grows as ln L.
+
+    Returns
+    -------
+    Estimate
+        The coefficient a. Its systematic error is the most that it moves without the smallest size,
+        or with no correction at the largest two sizes (three for a slope), or for a limit with
+        b/sqrt(L) as the correction. Any that the estimates have is added in quadrature.
+
+    Examples
+    --------
+    >>> kappas = [nwp.analysis.Estimate(2 - 8 / L, 0.01) for L in (32, 64, 128)]
+    >>> round(nwp.analysis.extrapolate([32, 64, 128], kappas).value, 6)
+    2.0
+    """
+    L = np.array(sizes, float)
+    if not 3 <= len(L) == len(set(L)) == len(estimates) or not (L > 0).all():
+        raise InputError(
+            "extrapolate needs three or more different sizes, and an estimate at each."
+        )
+    if not all(isinstance(each, Estimate) and each.statistical != 0 for each in estimates):
+        raise InputError("extrapolate needs Estimates that have statistical errors.")
+    L, ordered = np.sort(L), [estimates[i] for i in np.argsort(L)]
+    variance = np.array([each.statistical for each in ordered]) ** 2
+
+    def fit(terms: list[Floats], first: int = 0) -> Estimate:
+        weights = WeightedFit(np.column_stack(terms)[first:], variance[first:]).weights[0]
+        one, *others = (w * each for w, each in zip(weights, ordered[first:], strict=True))
+        return sum(others, one)
+
+    plain = [np.log(L), L**0] if slope else [L**0]
+    found, others = fit([*plain, 1 / L]), [fit(plain, -len(plain) - 1)]
+    if len(L) > len(plain) + 1:
+        others.append(fit([*plain, 1 / L], 1))
+    if not slope:
+        others.append(fit([*plain, L**-0.5]))
+    move = systematic_error(other.value - found.value for other in others)
+    return replace(found, systematic=math.hypot(found.systematic, move))

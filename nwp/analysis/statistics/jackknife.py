@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 from nwp.arrays import Floats
 
 BLOCKS = 128
-COORDINATE = {"block": np.arange(BLOCKS)}
 
 
 def means(chunks: Iterable[NDArray[np.number]]) -> Floats:

@@ -1,0 +1,284 @@
+"""Are the critical paths SLE, if their sides are wired? This makes the tables of docs/why.md.
+
+Run the campaigns first, and then give this script their folder:
+
+    for name in threshold threshold-sharp why-wired why-paths why-shapes; do
+        nwp campaign run $name.toml
+    done
+    python wired_sides.py .
+
+It prints the tables and saves the README's figure. It uses only nwp's public names, so you can copy
+it for a model of your own: change the stores in `study`, and the constants below.
+"""
+
+import argparse
+import math
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+
+import nwp
+from nwp.analysis import Check, Estimate, decide, extrapolate
+
+RHO = 0.34  # The paths were computed here, close to the critical point.
+OFF_CRITICAL = (0.33, 0.35)  # The paths here must fail.
+SMALLEST_TORUS = 32  # Smaller tori do not scale yet.
+FIXED_SIZES = (48, 192)  # The estimates are also compared over this range, with no extrapolation.
+BULK_ARMS = 200_000  # So many arms at each scale give kappa to about 0.6%.
+TESTS = ("fractal dimension", "winding angle", "left passage", "end point", "driving function")
+# For SLE these two quantities grow linearly in ln L. This is kappa as a function of the slope.
+FROM_SLOPE = {"fractal dimension": lambda s: 8 * (s - 1), "winding angle": lambda s: 4 * s}
+
+Series = dict[str, dict[int, Estimate]]  # each test's quantity, by the size L
+
+
+def critical_point(scans: list[xr.Dataset]) -> tuple[Estimate, float]:
+    """Return rho_c and nu from the pooled scans of tori.
+
+    The systematic error is the furthest that rho_c moves without the smallest size, to the crossing
+    of the two largest sizes, or to the value of one scan alone.
+    """
+    scans = [scan[["winding_loops"]] for scan in scans]
+    tori = nwp.analysis.pool(scans)
+    fit, *others = (nwp.analysis.critical_point(ds, L_min=SMALLEST_TORUS) for ds in (tori, *scans))
+    others.append(nwp.analysis.critical_point(tori, L_min=SMALLEST_TORUS + 1))
+    values = np.array([other["rho_c"] for other in others] + [fit["crossing"][-1]])
+    rho_c = Estimate.of(fit, "rho_c")
+    return replace(rho_c, systematic=np.nanmax(abs(values - rho_c.value))), fit["nu"].item()
+
+
+def by_size(ds: xr.Dataset) -> dict[int, xr.Dataset]:
+    """Return the ensembles of the default width, by their size."""
+    found = nwp.analysis.ensembles(ds)
+    return {e["L"].item(): e for e in found if e["shape"] == "disc" or e["L_x"] == 4 * e["L"] + 1}
+
+
+def both_ends(ensemble: xr.Dataset) -> list[xr.Dataset]:
+    """Return the paths, and between wired sides the same paths as seen from their far ends.
+
+    Left passage, the driving function and the force see only the first half of a curve.
+    """
+    if ensemble["shape"] != "wired":
+        return [ensemble]
+    points = nwp.analysis.curve_points(ensemble)
+    rows = zip((points["x"] + 1j * points["y"]).values, points["points"].values, strict=True)
+    turned = [z[count - 1] - z[:count][::-1] for z, count in rows]
+    return [ensemble, nwp.from_curves(turned, geometry="strip")]
+
+
+def mean(estimates: list[Estimate]) -> Estimate:
+    return sum(estimates[1:], estimates[0]) * (1 / len(estimates))
+
+
+def measure(ensembles: dict[int, xr.Dataset]) -> Series:
+    """Run the tests that apply on each size of one shape and rho."""
+    series: Series = {}
+    for L, ensemble in ensembles.items():
+        print(f"Measuring {ensemble.sizes['sample']:,} curves of L = {L}", file=sys.stderr)
+        length, ends = ensemble["length"].values, both_ends(ensemble)
+        found = (
+            Estimate(math.log(length.mean()), length.std() / length.mean() / len(length) ** 0.5),
+            Estimate.of(nwp.analysis.winding_angle(ensemble), "variance"),
+            mean([Estimate.of(nwp.analysis.left_passage(e), "kappa_domain") for e in ends]),
+            Estimate.of(nwp.analysis.end_point(ensemble)),
+            mean([Estimate.of(nwp.analysis.driving_function(e)) for e in ends]),
+        )
+        for test, value in zip(TESTS, found, strict=True):
+            if value.is_known:
+                series.setdefault(test, {})[L] = value
+    return series
+
+
+def moved(series: Series, beside: dict[float, Series], rho: float, nu: float) -> Series:
+    """Move the values from RHO to `rho`, along their slope between two other values of rho.
+
+    That slope is measured at the second size, and grows as L**(1/nu).
+    """
+    (low, below), (high, above) = beside.items()
+    result = {}
+    for test, sizes in series.items():
+        size = list(sizes)[1]
+        slope = (above[test][size].value - below[test][size].value) / (high - low)
+        result[test] = {
+            L: x + (rho - RHO) * slope * (L / size) ** (1 / nu) for L, x in sizes.items()
+        }
+    return result
+
+
+def limits(series: Series) -> dict[str, Estimate]:
+    """Return each test's kappa in the limit of large L."""
+    found = {}
+    for test, sizes in series.items():
+        limit = extrapolate(list(sizes), list(sizes.values()), slope=test in FROM_SLOPE)
+        found[test] = FROM_SLOPE[test](limit) if test in FROM_SLOPE else limit
+    return found
+
+
+def critical_limits(
+    series: Series, beside: dict[float, Series], rho_c: Estimate, nu: float
+) -> dict[str, Estimate]:
+    """Return the limits at rho_c. Their systematic errors include what its own error adds."""
+    at, off = (limits(moved(series, beside, rho_c.value + d, nu)) for d in (0, rho_c.error))
+    return {
+        test: replace(kappa, systematic=math.hypot(kappa.systematic, off[test].value - kappa.value))
+        for test, kappa in at.items()
+    }
+
+
+def at_fixed_sizes(series: Series) -> dict[str, Estimate]:
+    """Return each test's kappa over the `FIXED_SIZES`: from a weighted mean or slope."""
+    found = {}
+    for test, sizes in series.items():
+        used = {L: x for L, x in sizes.items() if FIXED_SIZES[0] <= L <= FIXED_SIZES[1]}
+        errors, degree = np.array([x.error for x in used.values()]), int(test in FROM_SLOPE)
+        weights = np.polyfit(np.log(list(used)), np.eye(len(used)), degree, w=1 / errors)[0]
+        kappa = len(used) * mean([w * x for w, x in zip(weights, used.values(), strict=True)])
+        found[test] = FROM_SLOPE[test](kappa) if degree else kappa
+    return found
+
+
+def agreement(kappas: dict[str, Estimate], tolerance: float) -> str:
+    """Decide whether the other estimates equal that from the driving function."""
+    *others, reference = kappas.values()
+    checks = [Check("kappa", kappa - reference, tolerance * reference.value) for kappa in others]
+    return decide(checks).answer.capitalize()
+
+
+def largest_gap(kappas: dict[str, Estimate]) -> str:
+    """Write the largest relative difference from the driving function's kappa, in percent."""
+    *others, reference = kappas.values()
+    gap = max((kappa - reference for kappa in others), key=lambda gap: abs(gap.value))
+    return f"{gap * (100 / reference.value)}%"
+
+
+def bulk_and_force(ensembles: dict[int, xr.Dataset]) -> list[Estimate]:
+    """Return kappa in the bulk at the largest size, and the force at the two largest."""
+    *_, second, largest = ensembles.values()
+    print(f"Measuring the bulk and the force up to L = {largest['L'].item()}", file=sys.stderr)
+    ends = [end.drop_vars("left") for each in (second, largest) for end in both_ends(each)]
+    forces = [Estimate.of(nwp.analysis.boundary_force(end), "force") for end in ends]
+    return [Estimate.of(nwp.analysis.bulk(largest, max_arms=BULK_ARMS)), mean(forces)]
+
+
+def table(header: list[str], rows: dict[str, list[object]]) -> str:
+    lines = [["", *header], ["---"] * (len(header) + 1), *([k, *row] for k, row in rows.items())]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines).replace(" -0", " −0")
+
+
+def plot_kappas(ax: plt.Axes, series: Series, title: str) -> None:
+    """Draw the estimates against L. A slope stands between the two sizes that give it."""
+    colours = ("#12408a", "#e0701a", "#14785a", "#7cc0ee", "#1a1a1a")
+    for i, (test, sizes) in enumerate(series.items()):
+        L, values = np.array(list(sizes)), list(sizes.values())
+        if test in FROM_SLOPE:
+            steps = zip(values, values[1:], np.diff(np.log(L)), strict=False)
+            values = [FROM_SLOPE[test]((b - a) * (1 / step)) for a, b, step in steps]
+            L = np.sqrt(L[1:] * L[:-1])
+        y, error = np.transpose([(value.value, value.error) for value in values])
+        style = {"marker": "osD^v"[i], "color": colours[i], "ms": 3, "lw": 0.8}
+        ax.errorbar(L * 1.03 ** (i - 2), y, error, label=test, **style)
+    ax.set(title=title, xlabel="size $L$", xscale="log")
+    ax.set_xticks(list(sizes), list(map(str, sizes)))
+    ax.set_xticks([], minor=True)
+
+
+@plt.rc_context({"font.size": 8, "axes.titlesize": 8})
+def overview(free: Series, wired: Series) -> Figure:
+    """Draw a ground state, and the estimates of kappa for both kinds of side."""
+    figure = plt.figure(figsize=(7.6, 2.3), layout="constrained")
+    state, left, right = figure.subplots(1, 3, width_ratios=(1.9, 1, 1))
+    where = {"L": 96, "L_x": 185, "rho": RHO, "shape": "wired", "seed": 1205}
+    samples = (nwp.replay(**where, sample=number) for number in range(1000))
+    unbroken = next(s for s in samples if abs(np.diff(s.path[:, 0])).max() <= 1)
+    nwp.report.plot_sample(unbroken, state, checkpoints=False).get_legend().remove()
+    state.set(
+        title="An exact ground state", xlabel="loops (grey), path (black), wired sides (green)"
+    )
+    right.sharey(left)
+    right.tick_params(labelleft=False)
+    plot_kappas(left, free, "Free sides")
+    plot_kappas(right, wired, "Wired sides")
+    left.set_ylabel(r"five estimates of $\kappa$")
+    right.legend(title=r"SLE has a single $\kappa$", frameon=False, fontsize=7, loc="upper right")
+    return figure
+
+
+def study(folder: Path) -> tuple[dict[str, str], Figure]:
+    """Return the tables by their names, and the figure."""
+    wide, sharp, wired, discs, shapes = (
+        nwp.open_store(folder / f"{name}.zarr", chunked=False)
+        for name in ("threshold", "threshold-sharp", "why-wired", "why-paths", "why-shapes")
+    )
+    rho_c, nu = critical_point([wide, sharp])
+    curves = {"Paths, wired": by_size(wired.sel(rho=RHO))}
+    for title, name in (("Walk, wired", "lerw"), ("Tree path, wired", "tree")):
+        counts = {L: paths.sizes["sample"] for L, paths in curves["Paths, wired"].items()}
+        drawn = (nwp.control(name, shape="wired", L=L, samples=n) for L, n in counts.items())
+        curves[title] = {L: paths for ds in drawn for L, paths in by_size(ds).items()}
+    curves["Paths, discs"] = by_size(discs.sel(rho=RHO))
+    series = {title: measure(ensembles) for title, ensembles in curves.items()}
+    off = {rho: measure(by_size(wired.sel(rho=rho))) for rho in OFF_CRITICAL}
+    beside = {
+        rho: measure(by_size(discs.sel(rho=rho))) for rho in discs["rho"].values if rho != RHO
+    }
+
+    large = {title: limits(each) for title, each in series.items()}
+    large["Paths, wired"] = critical_limits(series["Paths, wired"], off, rho_c, nu)
+    large["Paths, discs"] = critical_limits(series.pop("Paths, discs"), beside, rho_c, nu)
+    series["Paths, wired"] = moved(series["Paths, wired"], off, rho_c.value, nu)
+    series |= {f"Paths, wired, at ρ = {rho}": each for rho, each in off.items()}
+    fixed = {title: at_fixed_sizes(each) for title, each in series.items()}
+    tables = {
+        "threshold": table(
+            ["Value", "Statistical error", "Systematic error"],
+            {"ρ_c": [rho_c, f"{rho_c.statistical:.5f}", f"{rho_c.systematic:.5f}"]},
+        ),
+        "limits": table(
+            ["d_f", *(f"κ, {test}" for test in TESTS), "Equal at 10%?"],
+            {
+                title: [
+                    k[TESTS[0]] * (1 / 8) + 1,
+                    *(k.get(t, "") for t in TESTS),
+                    agreement(k, 0.1),
+                ]
+                for title, k in large.items()
+            },
+        ),
+        "controls": table(
+            ["Largest difference from the driving function's κ", "Equal at 2%?"],
+            {title: [largest_gap(k), agreement(k, 0.02)] for title, k in fixed.items()},
+        ),
+        "bulk": table(
+            ["κ in the bulk", "Force f"], {title: bulk_and_force(e) for title, e in curves.items()}
+        ),
+    }
+    free = measure(by_size(shapes.sel(rho=RHO, shape="rectangle")))
+    return tables, overview(free, series["Paths, wired"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("stores", type=Path, help="the folder with the five stores")
+    parser.add_argument("--figure", type=Path, default="overview.png", help="the picture to write")
+    parser.add_argument("--page", type=Path, help="a page whose marked tables are to be replaced")
+    options = parser.parse_args()
+    try:
+        tables, figure = study(options.stores)
+    except nwp.NwpError as error:
+        sys.exit(f"Error: {error}")
+    print("\n\n".join(tables.values()))
+    figure.savefig(options.figure, dpi=240)
+    for name, text in tables.items() if options.page else ():
+        block = re.compile(f"(<!-- table: {name} -->).*?(<!-- end -->)", re.DOTALL)
+        page = options.page.read_text(encoding="utf-8")
+        options.page.write_text(block.sub(rf"\1\n\n{text}\n\n\2", page), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
