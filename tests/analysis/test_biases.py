@@ -5,8 +5,17 @@ import pytest
 import xarray as xr
 
 import nwp
-from nwp.analysis import analyze, curve_points, fractal_dimension, winding_angle
+from nwp.analysis import (
+    Estimate,
+    analyze,
+    boundary_force,
+    curve_points,
+    driving_function,
+    fractal_dimension,
+    winding_angle,
+)
 from nwp.report.wording import symbols
+from tests.zoo import polygons
 
 
 @pytest.mark.parametrize("dim", ["sample", "seed"])
@@ -50,3 +59,23 @@ def test_curves_that_were_cut_at_one_height_are_sent_to_the_half_plane():
 
 def test_a_users_function_keeps_its_name():
     assert symbols("from my/tau.py:beta, at rho: tau = 2") == "from my/tau.py:beta, at ρ: τ = 2"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "kappa", "force"),
+    [("reflected-lerw", {}, 2, -1), ("percolation", {}, 6, 0), ("sle", {"kappa": 3}, 3, 0)],
+)
+def test_the_total_errors_of_the_fit_with_force_cover_the_lag_of_small_curves(
+    name, options, kappa, force
+):
+    fit = boundary_force(nwp.control(name, L=20, samples=4000, **options).drop_vars("left"))
+    for found, truth in ((Estimate.of(fit), kappa), (Estimate.of(fit, "force"), force)):
+        assert abs(found.value - truth) < 2 * found.error
+    assert kappa - fit.kappa > 3 * fit.kappa_error
+
+
+def test_the_driving_function_in_a_channel_gives_the_verdicts_kappa():
+    corners, start, end = polygons.box(16, 64)
+    walks = nwp.from_curves(polygons.lerw(corners, start, end, 1500, seed=0), boundary=corners)
+    fit = driving_function(walks)
+    assert abs(fit.kappa.item() - 2) < 0.1 + 3 * fit.kappa_error.item() < fit.slope.item() - 2

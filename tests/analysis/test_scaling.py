@@ -145,3 +145,15 @@ def test_a_grid_that_is_too_coarse_for_the_quality_is_named():
     assert coarse.quality > 1000
     assert abs(coarse.nu - 1) < 4 * coarse.nu_error
     assert collapsed(21, 2e-2).note == ""
+
+
+@pytest.mark.parametrize(("steepness", "note"), [(2, "L = 64 is left out"), (3, "falls between")])
+def test_a_step_between_two_values_of_rho_gives_the_right_numbers_or_none(steepness, note):
+    grid = xr.Dataset(coords={"L": [16, 32, 64], "rho": np.linspace(0.2, 0.4, 9)})
+    y = np.tanh((grid.rho - 0.308) * grid.L * steepness)
+    y = y + 0.01 * np.random.default_rng(0).normal(size=y.shape)
+    with pytest.warns(UserWarning, match=note):
+        result = collapse(y, xr.full_like(y, 0.01), beta=0)
+    assert result.converged == (steepness == 2)
+    for name, truth in {"rho_c": 0.308, "nu": 1}.items():
+        assert not abs(result[name] - truth) > 4 * result[f"{name}_error"]

@@ -140,11 +140,8 @@ def results_of(name):
 
 @pytest.mark.parametrize("key", ["kappa", "kappa_dimension", "kappa_winding", "kurtosis"])
 @pytest.mark.parametrize("name", SCATTER)
-def test_errors_match_the_scatter(name, key, request):
+def test_errors_match_the_scatter(name, key):
     """The ratio must be within 20% of 1, but for the noise of a scatter from so many runs."""
-    if (name, key) == ("one walk", "kappa_dimension"):
-        reason = "a known miss: for one short curve, the scatter is 1.5 times the quoted error"
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     low, high = np.sqrt(chi2.ppf([0.025, 0.975], SCATTER_RUNS - 1) / (SCATTER_RUNS - 1))
     values, errors = np.array([(r[key], r[f"{key}_error"]) for r in results_of(name)]).T
     assert np.isnan(values).sum() <= binom.ppf(0.95, SCATTER_RUNS, 0.02)

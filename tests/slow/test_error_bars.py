@@ -60,7 +60,11 @@ def test_the_critical_point():
     compare("rho_c", list(map(analysis.critical_point, scans)))
 
 
-@pytest.mark.parametrize("curve", [step, peak])
+def nearly_straight(x):
+    return 3 * np.tanh(x / 3)
+
+
+@pytest.mark.parametrize("curve", [step, peak, nearly_straight])
 def test_a_collapse_with_all_exponents_free(curve):
     scans = (scan(beta=0.14, noise=0.01, curve=curve, seed=seed) for seed in range(RUNS))
     results = [analysis.collapse(*data) for data in scans]

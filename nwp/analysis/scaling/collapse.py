@@ -16,6 +16,7 @@ from nwp.analysis.results import Row, noted
 from nwp.analysis.samples import check_labels
 from nwp.analysis.scaling.master_curve import (
     MAX_EXPONENT,
+    SPLINE_SIZES,
     CollapseFit,
     ScanPoints,
     best_transition,
@@ -36,6 +37,7 @@ MIN_OVERLAPPING_POINTS = 5  # A collapse of fewer points can be perfect by accid
 # A collapse is poor only if both S and chi-squared are large, because S alone is also large for
 # precise points that lie far apart on a bent curve.
 POOR_QUALITY, POOR_CHI2 = 5.0, 2.0
+MAX_JUMP = 0.7  # A size is left out if this much of its range lies between two values of rho.
 NAMES = ("rho_c", "nu", "beta")
 
 
@@ -50,6 +52,8 @@ def collapse(
 
     The form is `y = L**(-beta/nu) F(x)`, with `x = (rho - rho_c) L**(1/nu)`. The fit is by least
     squares, with a spline for F. Errors come from refitting data that are resampled within theirs.
+    They grow with chi-squared if the collapse is poor. Sizes whose step falls between two values
+    of rho are left out.
 
     Parameters
     ----------
@@ -181,12 +185,20 @@ def _fit(scan: ScanPoints, guess: Floats | None, beta: float | None) -> Row:
     best = best_transition(scan, fits)
     if best is None:
         return noted("unbracketed_as_given", others=others) if others else noted("unbracketed")
+    if steep := _unresolved_sizes(scan, best.parameters[0]):
+        rest = _fit(scan.only(~np.isin(scan.L, steep)), guess, beta)
+        cause = "steep_sizes" if rest.get("converged") else "steep_step"
+        return rest | noted(cause, sizes=", ".join(f"{L:g}" for L in steep))
     quality, points = scan.quality(*best.parameters)
     is_plausible = best.converged and 1 / NU_RANGE[1] < best.parameters[1] < 1 / NU_RANGE[0]
     if not is_plausible or points < MIN_OVERLAPPING_POINTS:
         return noted("unconverged")
     errors, chi2 = _resampled_errors(best), best.reduced_chi2()
     fault = "poor_collapse" if chi2 > POOR_CHI2 else "coarse_grid"
+    if quality > POOR_QUALITY and chi2 > POOR_CHI2:
+        errors *= chi2**0.5  # The data scatter about the fit by so much more than their errors.
+    if beta is None:
+        errors = np.hypot(errors, _moves_with_spline(best))
     return {
         **dict(zip(NAMES, _exponents(best.parameters, beta), strict=True)),
         **{f"{name}_error": error for name, error in zip(NAMES, errors, strict=True)},
@@ -196,6 +208,35 @@ def _fit(scan: ScanPoints, guess: Floats | None, beta: float | None) -> Row:
         "converged": True,
         **(noted(fault, quality=quality, chi2=chi2) if quality > POOR_QUALITY else {}),
     }
+
+
+def _unresolved_sizes(scan: ScanPoints, rho_c: float) -> list[float]:
+    """Return the sizes whose step falls between the two values of rho next to rho_c.
+
+    Their data cannot tell where the step lies or how steep it is, and bias the fit if they stay.
+    """
+    found = []
+    for size in scan.size_slices():
+        value, error, i = scan.value[size], scan.error[size], np.searchsorted(scan.rho[size], rho_c)
+        if 0 < i < len(value) > 2:
+            jump, noise = abs(value[i] - value[i - 1]), np.hypot(error[i], error[i - 1])
+            if jump - 2 * noise > MAX_JUMP * np.ptp(value):
+                found.append(scan.L[size.start])
+    return found
+
+
+def _moves_with_spline(fit: CollapseFit) -> Floats:
+    """Return how far rho_c, nu and a free beta move if the spline has one or two more pieces.
+
+    Only the curve's bend tells nu from beta, so the choice of the spline adds to their errors.
+    """
+    larger = [k for k in SPLINE_SIZES if fit.coefficients < k <= len(fit.used.L) // 2][:2]
+    refits = [
+        fit.parameters,
+        *(minimize_chi2(fit.used, fit.parameters, k, None)[0] for k in larger),
+    ]
+    exponents = np.array([_exponents(parameters, None) for parameters in refits])
+    return np.abs(exponents - exponents[0]).max(axis=0)
 
 
 def _start_from_guess(guess: Floats, beta: float | None) -> Floats:
@@ -222,12 +263,9 @@ def _start_from_larger_sizes(scan: ScanPoints, beta: float | None) -> list[Float
     Small sizes that do not follow the scaling form can hide a transition from the grid search.
     """
     for first in scan.bounds[1:-3]:  # At least three sizes remain.
-        columns = (scan.L, scan.rho, scan.value, scan.error)
-        L, rho, value, error = (column[first:] for column in columns)
-        larger = ScanPoints(L, rho, value, error, scan.window)
-        if found := best_transition(
-            larger, _fit_from_each(larger, _starts_from_grid(larger, beta), beta)
-        ):
+        larger = scan.only(scan.L[first] <= scan.L)
+        fits = _fit_from_each(larger, _starts_from_grid(larger, beta), beta)
+        if found := best_transition(larger, fits):
             return [found.parameters]
     return []
 

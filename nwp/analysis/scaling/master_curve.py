@@ -18,7 +18,7 @@ from scipy.optimize import leastsq
 
 from nwp._numba import kernel
 from nwp.analysis.statistics.weighted_fit import WeightedFit
-from nwp.arrays import Floats, Integers
+from nwp.arrays import Floats, Integers, Mask
 
 # The numbers of spline coefficients that are tried. The spline is at least a cubic, because a line
 # or a parabola that happens to fit still biases nu, and makes its error too small.
@@ -63,10 +63,11 @@ class ScanPoints:
     def in_window(self, rho_c: float, inverse_nu: float) -> "ScanPoints":
         """Return the points whose x lies in the window."""
         x = self.scaled(rho_c, inverse_nu, 0)[0]
-        kept = (self.window[0] <= x) & (x <= self.window[1])
-        return ScanPoints(
-            self.L[kept], self.rho[kept], self.value[kept], self.error[kept], self.window
-        )
+        return self.only((self.window[0] <= x) & (x <= self.window[1]))
+
+    def only(self, kept: Mask) -> "ScanPoints":
+        L, rho, value, error = (each[kept] for each in (self.L, self.rho, self.value, self.error))
+        return ScanPoints(L, rho, value, error, self.window)
 
     def quality(self, rho_c: float, inverse_nu: float, beta_over_nu: float) -> tuple[float, int]:
         """Return S, and the number of points that lie within another size's range of x.

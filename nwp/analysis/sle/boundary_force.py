@@ -33,6 +33,9 @@ from nwp.theory import force as theory
 
 GAP = 2  # The offset is taken this many readings early, which is a factor sqrt(2) in time.
 OFFSET_BINS = np.linspace(-1, 1, 9)
+# What is left of the lag makes f and kappa low by these factors times max(kappa, 2) / L, with L in
+# persistence lengths. That rule was set on loop-erased walks from L = 16 to 64, and on SLE(1).
+LAG = {"force": 1.4, "kappa": 2.8}
 CHECKS = ("running", "drift", "skewness", "kurtosis", "correlation")  # all 0 if the fit holds
 
 
@@ -154,6 +157,8 @@ def force_row(ensemble: EnsembleData, unzipper: Unzipper, *, predict: bool = Tru
         fit[f"{name}_plain"] = values
     for name, values in fit.items():
         row |= jackknife.summary(name, values, keep_replicates=f"{name}_jackknife" in FIELDS)
+    for name, factor in LAG.items():
+        row[f"{name}_systematic"] = factor * max(fit["kappa"][0], 2) / ensemble.units_across
     try:
         return row | (_prediction(ensemble, fit["kappa"], fit["force"]) if predict else {})
     except InputError as error:
@@ -182,9 +187,9 @@ def _prediction(ensemble: EnsembleData, kappa: Floats, force: Floats) -> Row:
 
 
 FIELDS = {
-    **estimate("kappa", "variance of M in a unit of time", replicates=True),
+    **estimate("kappa", "variance of M in a unit of time", replicates=True, systematic=True),
     **estimate("kappa_plain", "the same of W: kappa, if the force is 0", replicates=True),
-    **estimate("force", "weight f of each force point", replicates=True),
+    **estimate("force", "weight f of each force point", replicates=True, systematic=True),
     **estimate("correlation", "correlation of successive increments of M"),
     **estimate("kurtosis", "excess kurtosis of the increments"),
     **estimate("skewness", "skewness of the increments"),
@@ -225,7 +230,8 @@ def boundary_force(
     xarray.Dataset
         For each ensemble:
 
-        - `kappa`, `force`: the fit, in the window from `t_min` to `t_max`.
+        - `kappa`, `force`: the fit, in the window from `t_min` to `t_max`. The curves' steps
+          make both low, by about `kappa_systematic` and `force_systematic`.
         - `kappa_plain`: what kappa would be with f = 0.
         - `correlation`, `kurtosis`, `skewness`, `drift`: of the increments of M. They are 0 if
           the fit holds, and so is `running`, the relative rise of kappa from early to late times.

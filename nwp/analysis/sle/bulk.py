@@ -73,20 +73,27 @@ def _estimates(mean: ArmSums, scales: Floats) -> Row:
 
 
 def _variance(values: Floats) -> Floats:
-    """Return the variance of an array with replicates. A floor keeps the weights of fits finite."""
-    return np.maximum(jackknife.error(values[1:]), 1e-9) ** 2
+    """Return the variance of an array with replicates, and that variance's own replicates.
+
+    With few independent blocks, the weights of a fit are noisy and go together with the values. So
+    each replicate is fitted with the weights that the other blocks give, and its error includes
+    that. A floor keeps the weights finite.
+    """
+    shares = (len(values) - 2) / (len(values) - 1) * (values[1:] - values[1:].mean(0)) ** 2
+    return np.maximum(np.concatenate([[shares.sum(0)], shares.sum(0) - shares]), 1e-18)
 
 
 def _extrapolate(scales: Floats, values: Floats) -> tuple[Floats, float, Floats]:
     """Fit a + b r**-EXPONENT. Return a with replicates, its systematic error, and the fit."""
-
     # Counting the omitted terms as an error keeps the smallest scales from deciding the fit.
     omitted = OMITTED_TERM * values[0] ** 2 * (SCALES[0] / scales) ** 2
     variance = _variance(values) + omitted**2
 
     def fit(exponent: float, first: int = 0) -> Floats:
-        line = WeightedFit.line(scales[first:] ** -exponent, variance[first:])
-        return line.parameters(values.T[first:])
+        mean = partial(np.average, axis=1, weights=1 / variance[:, first:], keepdims=True)
+        x, y = np.broadcast_arrays(scales[first:] ** -exponent, values[:, first:])
+        slope = mean((x - mean(x)) * y) / mean((x - mean(x)) ** 2)
+        return np.hstack([mean(y) - slope * mean(x), slope]).T
 
     limit, slope = fit(EXPONENT)
     # Leaving out the smallest octave shows whether the fit's form is right.
@@ -94,7 +101,7 @@ def _extrapolate(scales: Floats, values: Floats) -> tuple[Floats, float, Floats]
     others.append(fit(EXPONENT, min(2, len(scales) - 2))[0])
     moves = [other - limit for other in others]
     systematic = max(systematic_error([m[0]], float(jackknife.error(m[1:]))) for m in moves)
-    from_omitted = WeightedFit.line(scales**-EXPONENT, variance).weights[0] * omitted
+    from_omitted = WeightedFit.line(scales**-EXPONENT, variance[0]).weights[0] * omitted
     return limit, math.hypot(systematic, *from_omitted), limit[0] + slope[0] * scales**-EXPONENT
 
 
@@ -110,7 +117,7 @@ def _anisotropy(mean: ArmSums, kappa: Floats) -> Floats:
     inner = mean.inner_cosine + 1j * mean.inner_sine
     outer = mean.outer_cosine + 1j * mean.outer_sine
     lasting = lasting_quadrupole(inner, outer, kappa[0])
-    direction = np.angle(np.average(lasting[0], weights=1 / _variance(np.abs(lasting + 1))))
+    direction = np.angle(np.average(lasting[0], weights=1 / _variance(np.abs(lasting + 1))[0]))
     return (lasting * np.exp(-1j * direction)).real
 
 
@@ -120,9 +127,10 @@ def _over_upper_scales(name: str, scales: Floats, values: Floats) -> Row:
     It has a systematic error only if it has shrunk from the lower half.
     """
     weights, half = 1 / _variance(values), len(scales) // 2
-    upper = np.average(values[:, half:], 1, weights[half:])
+    upper = np.average(values[:, half:], 1, weights[:, half:])
     systematic = 0.0
-    if half and abs((lower := np.average(values[:, :half], 1, weights[:half]))[0]) > abs(upper[0]):
+    lower = np.average(values[:, :half], 1, weights[:, :half]) if half else upper
+    if abs(lower[0]) > abs(upper[0]):
         move = upper - lower
         noise = float(jackknife.error(move[1:]))
         systematic = systematic_error([move[0]], noise, scales[half] / scales[0])

@@ -209,7 +209,7 @@ class Findings:
             # The boundary's place is known only to half a unit, and kappa goes as 1 / size**2.
             from_boundary = fine.value / self.ensemble.units_across
             to_come = self.judged.still_to_come(fine, coarse, fine.value - coarse.value)
-            systematic = max(to_come, from_boundary)
+            systematic = max(to_come, from_boundary, fine.systematic)
             self.systematic.append((test, self.ensemble, name, systematic))
             sizes = [each.L for each in self.judged.resolutions if not each.is_thinned]
             self._by_size.append(list(zip(sizes, values, strict=False)))
@@ -254,10 +254,11 @@ class Findings:
         return [kappas[0].with_systematic(systematic)], checks
 
     def _deviation(self, entries: Sequence[Entry], name: str) -> Estimate:
-        """Return a quantity that is 0 for SLE. Only one that shrinks has a systematic error."""
+        """Return a quantity that is 0 for SLE. Only one that shrinks gains a systematic error."""
         fine, coarse = (Estimate.of(entry, name) for entry in entries[:2])
         shrunk = max(abs(coarse.value) - abs(fine.value), 0.0)
-        return replace(fine, systematic=self.judged.still_to_come(fine, coarse, shrunk))
+        to_come = self.judged.still_to_come(fine, coarse, shrunk)
+        return replace(fine, systematic=max(to_come, fine.systematic))
 
     def _misfit(self, entries: Sequence[Entry]) -> Estimate:
         """Return the largest difference between measured and predicted probabilities.
