@@ -27,11 +27,10 @@ REPOSITORY = Path(__file__).parents[1]
 SMALL = "seed = 7\n[[ensemble]]\nL = [4, 8]\nrho = 0.4\nsamples = 60\n"
 
 
-def command(*words, status=0, prefix=(), **options):
-    """Run the installed command to its end."""
+def command(*words, status=0, prefix=(), fresh=False, **options):
+    """Run the installed command to its end: in a fork, unless it is `fresh` or has options."""
     words = [*prefix, str(BIN / "nwp"), *map(str, words)]
-    starts_workers = "run" in words and status == 0
-    if prefix or options or starts_workers:
+    if fresh or prefix or options:
         done = subprocess.run(words, capture_output=True, text=True, timeout=300, **options)
     else:
         done = preloaded.run(words, timeout=300)
@@ -72,15 +71,23 @@ def is_alive(process):
 
 
 class Background:
-    """A process in a group of its own, like a job in a terminal."""
+    """A process in a group of its own, like a job in a terminal.
 
-    def __init__(self, log, *words, **options):
-        self.log = log
+    `nwp` and `dask` run in a fork, unless they are `fresh` or have more options than a folder and
+    an environment from `customised`.
+    """
+
+    def __init__(self, log, *words, fresh=False, **options):
+        self.log, words = log, list(map(str, words))
+        changed = {name for name, _ in options.get("env", {}).items() - os.environ.items()}
+        is_plain = options.keys() <= {"env", "cwd"} and changed <= {"PYTHONPATH"}
         with log.open("w") as stream:
-            words = list(map(str, words))
-            self.process = psutil.Popen(
-                words, stdout=stream, stderr=stream, process_group=0, **options
-            )
+            if is_plain and not fresh and Path(words[0]) in (BIN / "nwp", BIN / "dask"):
+                self.process = preloaded.Fork(words, [log, log], **options)
+            else:
+                self.process = psutil.Popen(
+                    words, stdout=stream, stderr=stream, process_group=0, **options
+                )
 
     @property
     def text(self):
@@ -137,8 +144,8 @@ def customised(folder, code):
     return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
 
-# It waits for the import, which most of Dask's processes never make.
-THROTTLE = """import os, time
+# A fresh process waits for the import, which most of Dask's processes never make.
+THROTTLE = """import os, sys, time
 from importlib.machinery import SourceFileLoader as Loader
 def throttled(measure):
     def slowly(self, sample):
@@ -149,11 +156,16 @@ def throttled(measure):
                 log.write(f"{{self.ensemble}} {{sample}}\\n")
         return row
     return slowly
+def patch(module):
+    module.PlainGroundState.measure = throttled(module.PlainGroundState.measure)
 def load(self, module, load=Loader.exec_module):
     load(self, module)
-    if module.__name__ == "nwp.sim.experiments.ground_state":
-        module.PlainGroundState.measure = throttled(module.PlainGroundState.measure)
-Loader.exec_module = load
+    if module.__name__ == NAME:
+        patch(module)
+if (NAME := "nwp.sim.experiments.ground_state") in sys.modules:
+    patch(sys.modules[NAME])
+else:
+    Loader.exec_module = load
 """
 
 

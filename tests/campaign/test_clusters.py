@@ -74,8 +74,8 @@ def test_a_worker_writes_if_it_sees_the_store(folder, cluster, fault, writes):
 def test_a_worker_without_nwp_is_refused_by_name(folder, start):
     make(folder / "s.zarr")
     env = customised(folder / "site", NO_NWP)
-    cluster = Cluster(start, folder, env=env)  # the scheduler needs no nwp
-    cluster.worker("bare", env=env)
+    cluster = Cluster(start, folder, env=env, fresh=True)  # the scheduler needs no nwp
+    cluster.worker("bare", env=env, fresh=True)
     last = command(*RUN, cluster.address, status=1).stderr.splitlines()[-1]
     assert "bare" in last
     assert "not installed" in last

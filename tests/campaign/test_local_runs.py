@@ -35,7 +35,7 @@ RUN = (BIN / "nwp", "campaign", "run")
 
 def under_way(start, path, *words, **options):
     before = done(path)
-    run = start(*RUN, *words, **options)
+    run = start(*RUN, *words, fresh=True, **options)
     until(lambda: done(path) > before or run.process.poll() is not None)
     return run, run.process.children(recursive=True)
 

@@ -49,7 +49,7 @@ def s3():
 
 def at_mock(*words, status=0):
     """Run a command in a fresh process, which reads the mock's address from its environment."""
-    return command(*words, status=status, env=dict(os.environ))
+    return command(*words, status=status, fresh=True)
 
 
 @pytest.fixture(scope="module")
