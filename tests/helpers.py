@@ -1,11 +1,13 @@
 """Real commands, real clusters and real stores, for the tests."""
 
+import functools
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -223,6 +225,20 @@ def make(path, text=SMALL, *, filled=False):
     return store
 
 
+def filled(path, text=SMALL):
+    """As `make(path, text, filled=True)` for a new store, but a copy of one that is made once."""
+    path.with_suffix(".toml").write_text(text)
+    shutil.copytree(Path(_original(text).name, "s.zarr"), path)
+    return Store(path, inspected=True)
+
+
+@functools.cache
+def _original(text):
+    folder = tempfile.TemporaryDirectory()
+    make(Path(folder.name, "s.zarr"), text, filled=True)
+    return folder
+
+
 def fill(store):
     for ensemble in store.campaign.grid.samples:
         for gap in store.missing(ensemble):
@@ -242,7 +258,17 @@ def writable(store, name):
 
 
 def done(path):
-    return sum(Store(path).done().values())
+    return sum(Store(path, inspected=True).done().values())
+
+
+def loaded(path, **options):
+    """A store as plain xarray reads it. Without Dask, reading and comparing are much faster."""
+    return xr.open_zarr(path, chunks=None, **options).load()
+
+
+@functools.lru_cache(maxsize=64)
+def _simulated(**given):
+    return nwp.simulate(**given)
 
 
 def assert_true_to_simulate(path, *, complete=True, own=()):
@@ -252,13 +278,14 @@ def assert_true_to_simulate(path, *, complete=True, own=()):
     """
     campaign, ds, total = Store(path).campaign, xr.open_zarr(path, chunks=None), 0
     ds = ds.drop_vars(own)
+    ds["energy"].variable.load()
     for ensemble, planned in campaign.grid.samples.items():
         where = ensemble.labels() | {"checkpoint": slice(ensemble.checkpoints - 1)}
         whole = ds.energy.sel(ensemble.labels()).notnull().values.nonzero()[0]
         assert not complete or whole.tolist() == list(range(planned))
         if len(whole):
             given = ensemble.labels() | campaign.setup.attrs()
-            expected = nwp.simulate(samples=whole[-1] + 1, **given).sel(where).isel(sample=whole)
+            expected = _simulated(samples=whole[-1] + 1, **given).sel(where).isel(sample=whole)
             found = ds.sel(where).isel(sample=slice(whole[-1] + 1)).load().isel(sample=whole)
             if "crossings" in found and "crossings" not in expected:  # It is for another shape.
                 expected["crossings"] = xr.full_like(expected.energy, float("nan"))

@@ -59,7 +59,7 @@ def run_here(folder, text, code=CODE, name="mine"):
 
 
 def loaded(store):
-    return xr.open_zarr(store.path).load()
+    return xr.open_zarr(store.path, chunks=None).load()
 
 
 def cli(*words, status=0):

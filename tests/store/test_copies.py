@@ -19,6 +19,8 @@ from tests.helpers import (
     copy_of_format,
     document,
     fill,
+    filled,
+    loaded,
     make,
 )
 
@@ -54,6 +56,11 @@ def original(tmp_path_factory):
     return make(tmp_path_factory.mktemp("original") / "s.zarr", CAMPAIGN, filled=True).path
 
 
+@pytest.fixture(scope="module")
+def in_memory(original):
+    return loaded(original)
+
+
 def passage(path):
     """kappa* and its error in each ensemble, as the commands read them."""
     result = read_stores([Path(path)], nwp.analysis.left_passage)[0]
@@ -61,9 +68,9 @@ def passage(path):
 
 
 @pytest.mark.parametrize("name", COPIES)
-def test_an_altered_copy_is_read_and_is_no_store(original, folder, name):
-    altered = COPIES[name](xr.open_zarr(original))
-    altered.to_zarr("c.zarr")
+def test_an_altered_copy_is_read_and_is_no_store(original, in_memory, folder, name):
+    COPIES[name](xr.open_zarr(original)).to_zarr("c.zarr")
+    altered = COPIES[name](in_memory)
     before = contents(folder / "c.zarr")
     with pytest.raises(ReadOnlyCopyError, match=r"altered copy.*`nwp analyze`"):
         Store(folder / "c.zarr")
@@ -161,7 +168,7 @@ def test_an_old_store_whose_attributes_xarray_has_overwritten_is_still_read(fold
     expected = nwp.open_store(path).load()
     (2 * xr.open_zarr(path).energy).rename("mine").to_zarr(path, mode="a")
     before = contents(path)
-    xr.testing.assert_equal(nwp.open_store(path).drop_vars("mine"), expected)
+    xr.testing.assert_equal(nwp.open_store(path).drop_vars("mine").load(), expected)
     assert passage(path).samples.sum() > 0
     with pytest.raises(nwp.NwpError, match=r"attributes were overwritten.*another store"):
         make(path, (REPOSITORY / f"tests/data/format-{number}.toml").read_text())
@@ -170,7 +177,7 @@ def test_an_old_store_whose_attributes_xarray_has_overwritten_is_still_read(fold
 
 @pytest.mark.parametrize("keeps_attributes", [False, True])
 def test_variables_that_a_user_saves_stay_under_their_labels(folder, keeps_attributes):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     ds, expected = xr.open_zarr(path).load(), passage(path)
     mine = xr.Dataset(
         {
@@ -198,7 +205,7 @@ def test_variables_that_a_user_saves_stay_under_their_labels(folder, keeps_attri
 
 
 def test_a_sorted_dataset_cannot_put_a_stores_samples_under_other_labels(folder):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     make(path, SMALL.replace("0.4", "0.2"), filled=True)
     before, ds = contents(path), nwp.open_store(path).load()
     for saved in (ds, (2 * ds.energy).rename("double")):

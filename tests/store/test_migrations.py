@@ -20,6 +20,8 @@ from tests.helpers import (
     done,
     edit_attributes,
     fill,
+    filled,
+    loaded,
     make,
     writable,
 )
@@ -37,7 +39,7 @@ def test_each_format_opens_verifies_and_grows_without_a_change_to_a_chunk(folder
     path, text = copy_of_format(number, folder), (DATA / f"format-{number}.toml").read_text()
     shutil.copy(DATA / "format_4.py", folder)
     (folder / "old.toml").write_text(text)
-    untouched, before, lazy = contents(path), xr.open_zarr(path).load(), xr.open_zarr(path)
+    untouched, before, lazy = contents(path), loaded(path), xr.open_zarr(path)
     said = command("campaign", "verify", "old.toml", "--samples", held).stdout
     assert f"replayed {held} with their certificates: all is well" in said
     assert contents(path) == untouched
@@ -50,7 +52,7 @@ def test_each_format_opens_verifies_and_grows_without_a_change_to_a_chunk(folder
     assert chunks.items() <= contents(path).items()
     is_stored = before.energy.notnull()
     for after in (lazy, nwp.open_store(path).sel(before.indexes)):
-        xr.testing.assert_equal(after.where(is_stored).compute(), before.where(is_stored))
+        xr.testing.assert_equal(after.compute().where(is_stored), before.where(is_stored))
     assert "all is well" in command("campaign", "verify", "old.toml", "--samples", 21).stdout
     if number < 4:
         assert_true_to_simulate(path)
@@ -104,7 +106,7 @@ def test_stores_of_format_4_that_may_differ_merge_once_they_have_checked_the_cod
 
 
 def test_in_a_store_of_release_0_2_another_state_of_the_same_energy_is_a_tie(folder, capsys):
-    old, new = Store(copy_of_format(2, folder)), make(folder / "new.zarr", filled=True)
+    old, new = Store(copy_of_format(2, folder)), filled(folder / "new.zarr")
     twin, (e, *_) = shutil.copytree(old.path, folder / "twin.zarr"), old.campaign.grid.samples
     where = (*old.campaign.grid.cell(e), 0)
     writable(old, "n_loops")[where] += 1

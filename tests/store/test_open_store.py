@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import nwp
-from tests.helpers import SMALL, copy_of_format, edit_attributes, make
+from tests.helpers import SMALL, copy_of_format, edit_attributes, loaded, make
 
 # Each of these adds a label before or between those of SMALL.
 EXTENSIONS = {
@@ -47,7 +47,7 @@ def test_samples_keep_their_labels_through_an_extension(path, expected, how):
         xr.testing.assert_equal(ds.compute()[samples], expected[samples])
     plain, ordered = xr.open_zarr(path), nwp.open_store(path)
     assert not all(index.is_monotonic_increasing for index in plain.indexes.values())
-    xr.testing.assert_equal(ordered, plain.sortby(["L", "L_x", "rho", "shape"]))
+    xr.testing.assert_equal(ordered.compute(), loaded(path).sortby(["L", "L_x", "rho", "shape"]))
     xr.testing.assert_equal(nwp.analysis.end_point(plain), nwp.analysis.end_point(ordered))
 
 

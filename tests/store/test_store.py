@@ -22,6 +22,8 @@ from tests.helpers import (
     done,
     edit_attributes,
     fill,
+    filled,
+    loaded,
     make,
     writable,
 )
@@ -68,10 +70,10 @@ def test_extension_keeps_every_sample_and_drops_nothing(folder):
     path = folder / "s.zarr"
     make(path, filled=True)
     (path / "notes.txt").write_text("mine")
-    before = xr.open_zarr(path).load().drop_vars(["planned", "phi"])
+    before = loaded(path).drop_vars(["planned", "phi"])
     chunks = {file: (file.stat().st_ino, file.read_bytes()) for file in path.glob("*/c.*")}
     store = make(path, LARGER)
-    after = xr.open_zarr(path)
+    after = xr.open_zarr(path, chunks=None)
     xr.testing.assert_equal(after.sel(before.coords)[list(before)], before)
     assert (after.L.values.tolist(), after.rho.values.tolist()) == ([4, 8, 6, 10], [0.4, 0.1])
     assert {file: (file.stat().st_ino, file.read_bytes()) for file in chunks} == chunks != {}
@@ -123,9 +125,9 @@ def test_a_newer_format_is_refused(folder):
 
 def test_a_new_shape_raises_the_format_and_keeps_the_variables(folder):
     path = copy_of_format(1, folder)
-    before = xr.open_zarr(path).load().drop_vars(["planned", "phi"])
+    before = loaded(path).drop_vars(["planned", "phi"])
     fill(make(path, SMALL + 'shape = ["box", "band"]'))
-    after = xr.open_zarr(path)
+    after = xr.open_zarr(path, chunks=None)
     assert after.attrs["nwp_format"] == 5
     assert set(json.loads(after.attrs["sample_variables"])) == set(before)
     xr.testing.assert_equal(
@@ -177,7 +179,7 @@ def test_an_extension_that_stops_at_any_change_loses_nothing(folder, monkeypatch
     original = (
         copy_of_format(1, folder) if number == 1 else make(folder / "a.zarr", filled=True).path
     )
-    before, publish = xr.open_zarr(original).load().drop_vars(["planned", "phi"]), Lease.publish
+    before, publish = loaded(original).drop_vars(["planned", "phi"]), Lease.publish
     states, path = [], shutil.copytree(original, folder / "s.zarr")
 
     def copy_and_publish(*arguments, **options):
@@ -190,10 +192,10 @@ def test_an_extension_that_stops_at_any_change_loses_nothing(folder, monkeypatch
     assert len(states) > 20
     for step, state in enumerate(states):
         found = xr.open_zarr(state, chunks=None).sel(before.coords)
-        xr.testing.assert_equal(found[["energy", "length"]], before[["energy", "length"]])
+        xr.testing.assert_equal(found[["energy", "length"]].load(), before[["energy", "length"]])
         if step % 5 == 0 or step > len(states) - 3:
             make(state, SMALL.replace("0.4", "0.05").replace("[4, 8]", "4"), filled=True)
-            xr.testing.assert_equal(xr.open_zarr(state), xr.open_zarr(state, consolidated=False))
+            xr.testing.assert_equal(loaded(state), loaded(state, consolidated=False))
             assert_true_to_simulate(state)
 
 
@@ -233,7 +235,7 @@ def test_a_new_store_takes_few_inodes(folder):
 
 
 def test_half_a_sample_does_not_count(folder):
-    store = make(folder / "s.zarr", filled=True)
+    store = filled(folder / "s.zarr")
     writable(store, "energy")[1, 1, 0, 0, 40:] = np.nan  # as a kill would leave it
     assert done(store.path) == 100
     result = nwp.analysis.left_passage(xr.open_zarr(store.path))

@@ -16,6 +16,7 @@ from tests.helpers import (
     done,
     edit_attributes,
     fill,
+    filled,
     make,
     unprivileged,
     writable,
@@ -60,7 +61,7 @@ E8 = "of rectangle L=8 L_x=33 rho=0.4"
     ],
 )
 def test_verify_names_damage_and_repairs_just_that(folder, spoil, finding, kept):
-    store = make(folder / "s.zarr", filled=True)
+    store = filled(folder / "s.zarr")
     spoil(store)
     verify = ("campaign", "verify", "--samples", 120 if spoil is falsify else 2)
     out = command(*verify, status=1).stdout
@@ -73,13 +74,13 @@ def test_verify_names_damage_and_repairs_just_that(folder, spoil, finding, kept)
 
 
 def test_other_commands_point_from_damage_to_verify(folder):
-    flip(make(folder / "s.zarr", filled=True).path / "length/c.1.1.0.0.0")
+    flip(filled(folder / "s.zarr").path / "length/c.1.1.0.0.0")
     assert "nwp campaign verify" in command("analyze", status=1).stderr
 
 
 @pytest.mark.parametrize("zipped", [False, True])
 def test_damage_is_reported_when_a_lazy_dataset_reaches_it(folder, zipped):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     energy = xr.open_zarr(path).energy.load()
     flip(path / "n_loops/c.1.1.0.0.0")
     if zipped:
@@ -91,7 +92,7 @@ def test_damage_is_reported_when_a_lazy_dataset_reaches_it(folder, zipped):
 
 
 def test_counting_and_writing_report_a_damaged_chunk(folder):
-    store = make(folder / "s.zarr", filled=True)
+    store = filled(folder / "s.zarr")
     flip(store.path / "energy/c.1.1.0.0.0")
     ensemble = max(store.campaign.grid.samples)
     batch = store.campaign.setup.prepare(ensemble).batch(range(2))
@@ -103,7 +104,7 @@ def test_counting_and_writing_report_a_damaged_chunk(folder):
 
 @pytest.mark.parametrize("name", ["path", "length", "end_x", "L"])
 def test_a_missing_chunk_gets_a_message(folder, name):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     max(path.glob(f"{name}/[c0]*")).unlink()
     assert "nwp campaign verify" in command("analyze", status=1).stderr
 
@@ -120,7 +121,7 @@ def test_a_missing_chunk_gets_a_message(folder, name):
     ],
 )
 def test_a_repair_of_most_of_a_store_needs_the_users_word(folder, spoil, reason):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     spoil(path)
     before = contents(path)
     said = command("campaign", "verify", "--repair", status=1).stderr
@@ -144,7 +145,7 @@ def test_a_damaged_layout_is_neither_run_nor_extended(folder):
 
 
 def test_a_chunk_that_may_not_be_read_is_not_taken_for_damaged(folder):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     (path / "length/c.1.1.0.0.0").chmod(0)
     out = command("campaign", "verify", "--repair", status=1, prefix=unprivileged())
     assert "Permission denied" in out.stderr
@@ -152,7 +153,7 @@ def test_a_chunk_that_may_not_be_read_is_not_taken_for_damaged(folder):
 
 
 def test_progress_counts_only_the_replays_that_there_are(folder):
-    store = make(folder / "a.zarr", filled=True)
+    store = filled(folder / "a.zarr")
     reports = []
     found = verify(store, 10**6, lambda *report: reports.append(report))
     assert found.replayed == found.samples
@@ -170,7 +171,7 @@ def test_progress_counts_only_the_replays_that_there_are(folder):
     ],
 )
 def test_an_experiment_checks_its_own_variables_without_a_replay(folder, name, spoil, finding):
-    store = make(folder / "s.zarr", 'experiment = "markov"\n' + SMALL, filled=True)
+    store = filled(folder / "s.zarr", 'experiment = "markov"\n' + SMALL)
     assert not verify(store, 0, lambda *_: None).faults()
     array, where = writable(store, name), (1, 1, 0, 0, 7)
     array[where] = spoil(array[where])

@@ -7,7 +7,7 @@ import xarray as xr
 
 from nwp.store.merge import merge
 from nwp.store.verify import verify
-from tests.helpers import SMALL, assert_true_to_simulate, copy_of_format, make, writable
+from tests.helpers import SMALL, assert_true_to_simulate, copy_of_format, filled, make, writable
 
 WIRED = SMALL + 'shape = "wired"'
 
@@ -37,7 +37,7 @@ def test_each_format_grows_by_wired_ensembles(folder, number):
 
 
 def test_a_merge_keeps_crossings_though_one_input_lacks_them(folder):
-    inputs = [make(folder / n, text, filled=True).path for n, text in [("a", SMALL), ("b", WIRED)]]
+    inputs = [filled(folder / n, text).path for n, text in [("a", SMALL), ("b", WIRED)]]
     assert merge(inputs, folder / "new.zarr", quietly).left_out == []
     assert xr.open_zarr(folder / "new.zarr").crossings.count() == 120
     assert_true_to_simulate(folder / "new.zarr")
@@ -45,7 +45,7 @@ def test_a_merge_keeps_crossings_though_one_input_lacks_them(folder):
 
 @pytest.mark.parametrize(("value", "fault"), [(-1, "is missing"), (7, "differs from its replay")])
 def test_verify_finds_a_wrong_number_of_crossings(folder, value, fault):
-    store = make(folder / "s.zarr", WIRED, filled=True)
+    store = filled(folder / "s.zarr", WIRED)
     writable(store, "crossings")[0, 0, 0, 0, 5] = value
     (damage,) = verify(store, 120, quietly).damage
     assert (damage.variable, damage.fault, damage.samples) == ("crossings", fault, range(5, 6))
