@@ -4,6 +4,9 @@ VENV = .venv
 BIN = $(CURDIR)/$(VENV)/bin
 VERSIONS = build/versions
 UV = $(VERSIONS)/uv/bin/uv
+# The solver is compiled once, and bytecode is kept, so that no process of the tests repeats that.
+COMPILE = "$(BIN)/python" -c "import nwp; nwp.replay(L=4, rho=0.5)"
+PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 --dist worksteal
 
 .PHONY: demo docs test test-slow test-slurm test-versions lint benchmark
 
@@ -18,12 +21,13 @@ docs: $(VENV)/installed-docs
 	@echo "Open build/docs/index.html"
 
 test: $(VENV)/installed
-	"$(BIN)/python" -m compileall -q nwp
-	"$(BIN)/python" -c "import nwp; nwp.replay(L=4, rho=0.5)"  # compile once, not in each process
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 --dist worksteal
+	$(COMPILE)
+	$(PYTEST)
 
+# -rP shows what the tests print, such as the table of controls.
 test-slow: $(VENV)/installed-docs
-	"$(BIN)/pytest" -q -s -m slow
+	$(COMPILE)
+	$(PYTEST) -m slow -rfEP --show-capture=stdout
 
 # As root on Debian, it installs SLURM if that is missing.
 test-slurm: $(VENV)/installed
