@@ -73,5 +73,6 @@ def _run_in_child(parent, words, outputs, environment, cwd):
     added = [folder for folder in environment.get("PYTHONPATH", "").split(os.pathsep) if folder]
     sys.argv, sys.path[:] = words, [os.path.dirname(words[0]), *added, *warm.PATH]
     if added and (customisation := Path(added[0], "sitecustomize.py")).exists():
+        warm.task.versions.cache_clear()
         exec(customisation.read_text(), {})
     runpy.run_path(words[0], run_name="__main__")

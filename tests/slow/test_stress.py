@@ -8,14 +8,12 @@ The environment variable NWP_KILLS sets another number of kills. `-k one_node` a
 `-k separate_nodes` choose between working locks and locks that exclude nobody.
 """
 
-import multiprocessing
 import os
 import random
 import shutil
 import signal
 import time
 from collections import Counter
-from multiprocessing import forkserver
 
 import pytest
 import xarray as xr
@@ -24,7 +22,9 @@ import nwp
 from nwp.campaign import file
 from nwp.store.create import create
 from nwp.store.extension import PENDING_FILE
-from tests.helpers import REPOSITORY, assert_true_to_simulate, command, contents, done, make
+from tests import preloaded
+from tests.helpers import assert_true_to_simulate, command, contents, done, loaded, make
+from tests.slow import victims
 
 pytestmark = pytest.mark.slow
 KILLS = int(os.environ.get("NWP_KILLS", 1000))
@@ -49,12 +49,9 @@ def campaign(steps):
 
 
 class StressTest:
-    def __init__(self, folder, scheduler, victims, separate_nodes):
+    def __init__(self, folder, scheduler, separate_nodes):
         self.separate_nodes = separate_nodes
-        self.folder, self.scheduler, self.victims = folder, scheduler, victims
-        forkserver._forkserver._stop()  # an earlier test's, which has not loaded the victims
-        self.context = multiprocessing.get_context("forkserver")
-        self.context.set_forkserver_preload(["pytest", victims.__name__])
+        self.folder, self.scheduler = folder, scheduler
         self.rng, self.steps, self.half_done = random.Random(0), 0, 0
         self.kills, self.ends, self.alive = Counter(), Counter(), {}
         self.path = make(folder / "s.zarr", campaign(0)).path
@@ -65,7 +62,7 @@ class StressTest:
         ]
 
     def launch(self, slot):
-        rng, victims, kind = self.rng, self.victims, ROLES[slot]
+        rng, kind = self.rng, ROLES[slot]
         if kind == "worker":
             work = victims.worker, self.scheduler, rng.random() < 0.75
         elif kind == "extension":
@@ -86,7 +83,7 @@ class StressTest:
         freeze_at = rng.randrange(events_left + 1) if rng.random() < FREEZING_FRACTION else None
         log = self.folder / f"slot-{slot}.log"
         arguments = (log, self.separate_nodes, events, events_left, freeze_at, *work)
-        process = self.context.Process(target=victims.victim, args=arguments)
+        process = preloaded.context.Process(target=victims.victim, args=arguments)
         process.start()
         self.alive[slot] = kind, process, time.monotonic() + rng.expovariate(1 / LIFETIME)
 
@@ -103,7 +100,7 @@ class StressTest:
         (self.kills if process.exitcode else self.ends)[kind] += 1
         self.half_done += kind == "extension" and (self.path / PENDING_FILE).exists()
         if kind == "merge" and (merged := self.folder / "m.zarr").exists():
-            xr.testing.assert_equal(xr.open_zarr(merged), xr.open_zarr(self.inputs[1]))
+            xr.testing.assert_equal(loaded(merged), loaded(self.inputs[1]))
             shutil.rmtree(merged)
         if kind == "driver" and not process.exitcode:  # there is nothing left to do
             self.steps += 1
@@ -113,11 +110,8 @@ class StressTest:
 
 
 @pytest.mark.parametrize("where", ["one_node", "separate_nodes"])
-def test_a_thousand_kills(folder, cluster, monkeypatch, where):
-    from tests.slow import victims
-
-    monkeypatch.setenv("PYTHONPATH", str(REPOSITORY), prepend=os.pathsep)
-    stress = StressTest(folder, cluster.address, victims, where == "separate_nodes")
+def test_a_thousand_kills(folder, cluster, where):
+    stress = StressTest(folder, cluster.address, where == "separate_nodes")
     path, inputs = stress.path, [contents(store) for store in stress.inputs]
     stored = checks = 0
     opened_early = xr.open_zarr(path)

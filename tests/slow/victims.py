@@ -1,10 +1,9 @@
 """The processes that the stress test kills.
 
-They are forked from a process that has imported this module, so they start at once.
+They are forks from `tests.preloaded`, so they start at once.
 """
 
 import asyncio
-import gc
 import os
 import signal
 import sys
@@ -12,29 +11,25 @@ import time
 
 import distributed
 
-from nwp.campaign import backlog, claims, opening, run, task  # noqa: F401
+from nwp.campaign import backlog, claims, run, task
 from nwp.cli.main import main
-from nwp.model.ensemble import Ensemble
-from nwp.sim.setup import Setup
-from nwp.store import lease, merge  # noqa: F401
+from nwp.store import lease
 from tests.helpers import SEPARATE_NODES
-
-Setup().prepare(Ensemble("rectangle", 4, 17, 0.5)).batch(range(4))
-task.versions()
-gc.freeze()  # Otherwise the garbage collector would make each fork copy all this memory.
-
-# Make the work units tiny, so that the processes spend their time writing and not computing.
-units = backlog.Backlog.units
-backlog.Backlog.units = lambda self, seconds, taken: units(self, 0, taken)
-backlog.MIN_UNIT_SECONDS, run.WORKER_POLL_SECONDS = 0.02, 0.3
-
-# Make leases and claims expire soon. That saves waiting, and live holders lose them more often.
-lease.LEASE_SECONDS, lease.RENEW_SECONDS = 1.0, 0.1
-claims.EXPIRE_SECONDS, claims.RENEW_SECONDS = 3.0, 0.5
 
 # Python raises these audit events just before it changes a file.
 RENAMES = {"os.rename"}
 CHANGES = RENAMES | {"os.link", "os.mkdir", "os.remove", "os.rmdir"}
+
+
+def hurry():
+    # Make the work units tiny, so that the processes spend their time writing and not computing.
+    units = backlog.Backlog.units
+    backlog.Backlog.units = lambda self, seconds, taken: units(self, 0, taken)
+    backlog.MIN_UNIT_SECONDS, run.WORKER_POLL_SECONDS = 0.02, 0.3
+
+    # Make leases and claims expire soon. That saves waiting, and live holders lose them more often.
+    lease.LEASE_SECONDS, lease.RENEW_SECONDS = 1.0, 0.1
+    claims.EXPIRE_SECONDS, claims.RENEW_SECONDS = 3.0, 0.5
 
 
 def victim(log, is_own_node, events, events_left, freeze_at, function, *arguments):
@@ -52,6 +47,7 @@ def victim(log, is_own_node, events, events_left, freeze_at, function, *argument
             if events_left == freeze_at:
                 time.sleep(1.5 * lease.LEASE_SECONDS)
 
+    hurry()
     if is_own_node:
         exec(SEPARATE_NODES, {})
     os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
