@@ -258,7 +258,7 @@ def writable(store, name):
 
 
 def done(path):
-    return sum(Store(path, inspected=True).done().values())
+    return sum(Store(path).done().values())
 
 
 def loaded(path, **options):

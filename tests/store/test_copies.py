@@ -20,7 +20,6 @@ from tests.helpers import (
     document,
     fill,
     filled,
-    loaded,
     make,
 )
 
@@ -56,11 +55,6 @@ def original(tmp_path_factory):
     return make(tmp_path_factory.mktemp("original") / "s.zarr", CAMPAIGN, filled=True).path
 
 
-@pytest.fixture(scope="module")
-def in_memory(original):
-    return loaded(original)
-
-
 def passage(path):
     """kappa* and its error in each ensemble, as the commands read them."""
     result = read_stores([Path(path)], nwp.analysis.left_passage)[0]
@@ -68,9 +62,9 @@ def passage(path):
 
 
 @pytest.mark.parametrize("name", COPIES)
-def test_an_altered_copy_is_read_and_is_no_store(original, in_memory, folder, name):
-    COPIES[name](xr.open_zarr(original)).to_zarr("c.zarr")
-    altered = COPIES[name](in_memory)
+def test_an_altered_copy_is_read_and_is_no_store(original, folder, name):
+    altered = COPIES[name](xr.open_zarr(original))
+    altered.to_zarr("c.zarr")
     before = contents(folder / "c.zarr")
     with pytest.raises(ReadOnlyCopyError, match=r"altered copy.*`nwp analyze`"):
         Store(folder / "c.zarr")
