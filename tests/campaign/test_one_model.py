@@ -83,10 +83,12 @@ def test_saved_datasets_of_simulate_are_compared_too(folder):
 
 
 @pytest.mark.parametrize("elsewhere", ["raise KeyError(rho)", "while rng.random() < 2: pass"])
-def test_a_function_need_only_work_on_its_own_ensembles(folder, elsewhere):
+def test_a_function_need_only_work_on_its_own_ensembles(folder, monkeypatch, elsewhere):
     code = CODE.replace("rng):\n", f"rng):\n    if rho < 1:\n        {elsewhere}\n")
     for name, rho in (("a", 2), ("b", 3)):
         run_here(folder, MODEL + LOOPS + plan(rho=rho), code, name)
+        # The first store has shown that the real limit ends the loop, which takes seconds.
+        monkeypatch.setattr("nwp.sim.probes.MAX_LINES", 10**4)
     words = ("campaign", "merge", "a.zarr", "b.zarr", "--store", "all.zarr")
     assert "Nothing shows that" in cli(*words, status=1)
     run_here(folder, MODEL + LOOPS + plan(1, rho=2), code, "b")
