@@ -1,11 +1,13 @@
 """Real commands, real clusters and real stores, for the tests."""
 
+import functools
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -27,11 +29,10 @@ REPOSITORY = Path(__file__).parents[1]
 SMALL = "seed = 7\n[[ensemble]]\nL = [4, 8]\nrho = 0.4\nsamples = 60\n"
 
 
-def command(*words, status=0, prefix=(), **options):
-    """Run the installed command to its end."""
+def command(*words, status=0, prefix=(), fresh=False, **options):
+    """Run the installed command to its end: in a fork, unless it is `fresh` or has options."""
     words = [*prefix, str(BIN / "nwp"), *map(str, words)]
-    starts_workers = "run" in words and status == 0
-    if prefix or options or starts_workers:
+    if fresh or prefix or options:
         done = subprocess.run(words, capture_output=True, text=True, timeout=300, **options)
     else:
         done = preloaded.run(words, timeout=300)
@@ -72,15 +73,23 @@ def is_alive(process):
 
 
 class Background:
-    """A process in a group of its own, like a job in a terminal."""
+    """A process in a group of its own, like a job in a terminal.
 
-    def __init__(self, log, *words, **options):
-        self.log = log
+    `nwp` and `dask` run in a fork, unless they are `fresh` or have more options than a folder and
+    an environment from `customised`.
+    """
+
+    def __init__(self, log, *words, fresh=False, **options):
+        self.log, words = log, list(map(str, words))
+        changed = {name for name, _ in options.get("env", {}).items() - os.environ.items()}
+        is_plain = options.keys() <= {"env", "cwd"} and changed <= {"PYTHONPATH"}
         with log.open("w") as stream:
-            words = list(map(str, words))
-            self.process = psutil.Popen(
-                words, stdout=stream, stderr=stream, process_group=0, **options
-            )
+            if is_plain and not fresh and Path(words[0]) in (BIN / "nwp", BIN / "dask"):
+                self.process = preloaded.Fork(words, [log, log], **options)
+            else:
+                self.process = psutil.Popen(
+                    words, stdout=stream, stderr=stream, process_group=0, **options
+                )
 
     @property
     def text(self):
@@ -137,8 +146,8 @@ def customised(folder, code):
     return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
 
-# It waits for the import, which most of Dask's processes never make.
-THROTTLE = """import os, time
+# A fresh process waits for the import, which most of Dask's processes never make.
+THROTTLE = """import os, sys, time
 from importlib.machinery import SourceFileLoader as Loader
 def throttled(measure):
     def slowly(self, sample):
@@ -149,11 +158,16 @@ def throttled(measure):
                 log.write(f"{{self.ensemble}} {{sample}}\\n")
         return row
     return slowly
+def patch(module):
+    module.PlainGroundState.measure = throttled(module.PlainGroundState.measure)
 def load(self, module, load=Loader.exec_module):
     load(self, module)
-    if module.__name__ == "nwp.sim.experiments.ground_state":
-        module.PlainGroundState.measure = throttled(module.PlainGroundState.measure)
-Loader.exec_module = load
+    if module.__name__ == NAME:
+        patch(module)
+if (NAME := "nwp.sim.experiments.ground_state") in sys.modules:
+    patch(sys.modules[NAME])
+else:
+    Loader.exec_module = load
 """
 
 
@@ -211,6 +225,20 @@ def make(path, text=SMALL, *, filled=False):
     return store
 
 
+def filled(path, text=SMALL):
+    """As `make(path, text, filled=True)` for a new store, but a copy of one that is made once."""
+    path.with_suffix(".toml").write_text(text)
+    shutil.copytree(Path(_original(text).name, "s.zarr"), path)
+    return Store(path, inspected=True)
+
+
+@functools.cache
+def _original(text):
+    folder = tempfile.TemporaryDirectory()
+    make(Path(folder.name, "s.zarr"), text, filled=True)
+    return folder
+
+
 def fill(store):
     for ensemble in store.campaign.grid.samples:
         for gap in store.missing(ensemble):
@@ -233,6 +261,16 @@ def done(path):
     return sum(Store(path).done().values())
 
 
+def loaded(path, **options):
+    """A store as plain xarray reads it. Without Dask, reading and comparing are much faster."""
+    return xr.open_zarr(path, chunks=None, **options).load()
+
+
+@functools.lru_cache(maxsize=64)
+def _simulated(**given):
+    return nwp.simulate(**given)
+
+
 def assert_true_to_simulate(path, *, complete=True, own=()):
     """Every sample with an energy equals that of `nwp.simulate`, and there are no others.
 
@@ -240,13 +278,14 @@ def assert_true_to_simulate(path, *, complete=True, own=()):
     """
     campaign, ds, total = Store(path).campaign, xr.open_zarr(path, chunks=None), 0
     ds = ds.drop_vars(own)
+    ds["energy"].variable.load()
     for ensemble, planned in campaign.grid.samples.items():
         where = ensemble.labels() | {"checkpoint": slice(ensemble.checkpoints - 1)}
         whole = ds.energy.sel(ensemble.labels()).notnull().values.nonzero()[0]
         assert not complete or whole.tolist() == list(range(planned))
         if len(whole):
             given = ensemble.labels() | campaign.setup.attrs()
-            expected = nwp.simulate(samples=whole[-1] + 1, **given).sel(where).isel(sample=whole)
+            expected = _simulated(samples=whole[-1] + 1, **given).sel(where).isel(sample=whole)
             found = ds.sel(where).isel(sample=slice(whole[-1] + 1)).load().isel(sample=whole)
             if "crossings" in found and "crossings" not in expected:  # It is for another shape.
                 expected["crossings"] = xr.full_like(expected.energy, float("nan"))

@@ -19,6 +19,7 @@ from tests.helpers import (
     copy_of_format,
     document,
     fill,
+    filled,
     make,
 )
 
@@ -161,7 +162,7 @@ def test_an_old_store_whose_attributes_xarray_has_overwritten_is_still_read(fold
     expected = nwp.open_store(path).load()
     (2 * xr.open_zarr(path).energy).rename("mine").to_zarr(path, mode="a")
     before = contents(path)
-    xr.testing.assert_equal(nwp.open_store(path).drop_vars("mine"), expected)
+    xr.testing.assert_equal(nwp.open_store(path).drop_vars("mine").load(), expected)
     assert passage(path).samples.sum() > 0
     with pytest.raises(nwp.NwpError, match=r"attributes were overwritten.*another store"):
         make(path, (REPOSITORY / f"tests/data/format-{number}.toml").read_text())
@@ -170,7 +171,7 @@ def test_an_old_store_whose_attributes_xarray_has_overwritten_is_still_read(fold
 
 @pytest.mark.parametrize("keeps_attributes", [False, True])
 def test_variables_that_a_user_saves_stay_under_their_labels(folder, keeps_attributes):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     ds, expected = xr.open_zarr(path).load(), passage(path)
     mine = xr.Dataset(
         {
@@ -198,7 +199,7 @@ def test_variables_that_a_user_saves_stay_under_their_labels(folder, keeps_attri
 
 
 def test_a_sorted_dataset_cannot_put_a_stores_samples_under_other_labels(folder):
-    path = make(folder / "s.zarr", filled=True).path
+    path = filled(folder / "s.zarr").path
     make(path, SMALL.replace("0.4", "0.2"), filled=True)
     before, ds = contents(path), nwp.open_store(path).load()
     for saved in (ds, (2 * ds.energy).rename("double")):
