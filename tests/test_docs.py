@@ -47,6 +47,11 @@ def test_the_examples_of_the_methods():
     assert executed("docs/model.md")["sample"].lattice == "triangular"
 
 
+def test_the_example_of_the_tools():
+    limit = executed("docs/python.md")["limit"]
+    assert abs(limit.value) < 3 * limit.error < 0.5
+
+
 def test_pages_that_the_code_and_the_campaigns_name_exist():
     sources = [*REPOSITORY.glob("nwp/**/*.py"), *REPOSITORY.glob("campaigns/*.toml")]
     text = "".join(source.read_text(encoding="utf-8") for source in sources)
@@ -67,7 +72,7 @@ def test_every_page_is_listed(listing):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/study.md", "docs/campaigns.md"]
+    "page", ["README.md", "docs/tutorial.md", "docs/study.md", "docs/why.md", "docs/campaigns.md"]
 )
 def test_the_commands_and_their_options_exist(page):
     """These take too long to run here. The slow tests follow the tutorial in earnest."""

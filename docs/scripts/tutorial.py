@@ -12,7 +12,6 @@ from marked import DOCS, replace
 
 # For each block of output: how its command begins, and the pattern of the part that is shown.
 EXCERPTS = {
-    "campaign": ("cat quick.toml", r".+"),
     "control": ("nwp control", r"^Verdict.*?(?=^What to do next)"),
     "verdict": ("nwp analyze", r"^Verdict:.*?(?=^Verdict for)"),
     "wired": ("nwp analyze", r"^Verdict for the shape wired.*?(?=^Estimates)"),
@@ -42,7 +41,7 @@ def main(folder: Path, docs: Path = DOCS) -> None:
         (output,) = (text for code, text in printed.items() if code.startswith(command))
         excerpt = re.findall(pattern, output, re.DOTALL | re.MULTILINE)[0]
         lines = "\n".join(line.rstrip() for line in excerpt.strip().splitlines())
-        replace(page, name, f"```{'toml' if name == 'campaign' else 'text'}\n{lines}\n```")
+        replace(page, name, f"```text\n{lines}\n```")
     for picture in PICTURES:
         shutil.copy(folder / picture, docs / "figures" / f"tutorial-{picture}")
 
