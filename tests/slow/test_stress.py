@@ -99,14 +99,18 @@ class StressTest:
         assert process.exitcode in (0, -signal.SIGKILL), f"{kind}: {log}"
         (self.kills if process.exitcode else self.ends)[kind] += 1
         self.half_done += kind == "extension" and (self.path / PENDING_FILE).exists()
-        if kind == "merge" and (merged := self.folder / "m.zarr").exists():
-            xr.testing.assert_equal(loaded(merged), loaded(self.inputs[1]))
-            shutil.rmtree(merged)
+        if kind == "merge":
+            self.check_and_remove_merged()
         if kind == "driver" and not process.exitcode:  # there is nothing left to do
             self.steps += 1
             (self.folder / "more.toml").write_text(campaign(self.steps))
             create(file.read(self.folder / "more.toml"), self.path)
         del self.alive[slot]
+
+    def check_and_remove_merged(self):
+        if (merged := self.folder / "m.zarr").exists():
+            xr.testing.assert_equal(loaded(merged), loaded(self.inputs[1]))
+            shutil.rmtree(merged)
 
 
 @pytest.mark.parametrize("where", ["one_node", "separate_nodes"])
@@ -130,6 +134,7 @@ def test_a_thousand_kills(folder, cluster, where):
         for _, process, _ in stress.alive.values():
             process.kill()
             process.join()
+    stress.check_and_remove_merged()  # The last merge may have finished just now.
     print(f"\nkilled: {dict(stress.kills)}; ended first: {dict(stress.ends)}")
     print(f"extensions left half done: {stress.half_done}; samples stored: {done(path):,}")
     assert min(stress.kills[kind] for kind in MAX_EVENTS) >= KILLS // 25
