@@ -171,7 +171,8 @@ class Findings:
             }
 
     def _entry(self, test: str, ensemble: EnsembleData) -> Entry:
-        return self._results[test].isel(place_of(self._results[test], ensemble))
+        entry = self._results[test].isel(place_of(self._results[test], ensemble))
+        return {name: variable.values for name, variable in entry.variables.items()}
 
     def _add_bulk(self) -> None:
         """In the bulk a single curve may be enough, if it is long."""
