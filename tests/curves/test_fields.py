@@ -111,8 +111,8 @@ def test_a_flat_region_at_the_level_is_not_filled_with_lines():
 def test_the_median_is_that_of_each_field():
     ds = nwp.from_fields([noise(), noise() + 5], "median")
     assert ds.level == pytest.approx(np.median(noise()) + np.array([0, 5]))
-    assert "median" in ds.geometry
-    assert "midpoint" in nwp.from_fields(noise() > 0.1, "median").geometry
+    assert "median" in ds.geometry_reason
+    assert "midpoint" in nwp.from_fields(noise() > 0.1, "median").geometry_reason
 
 
 def test_fields_are_released_one_by_one_and_are_not_changed():

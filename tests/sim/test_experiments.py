@@ -36,7 +36,7 @@ def assert_spells(text, sites, L_x):
 def test_the_fresh_path_is_the_best_that_keeps_the_first_steps(shape, L, L_x):
     given = {"L": L, "L_x": L_x, "rho": 0.6, "shape": shape}
     ds = nwp.simulate(samples=5, experiment="markov", **given).squeeze()
-    plain = nwp.simulate(samples=5, **given).squeeze()
+    plain = nwp.simulate(samples=5, **given).squeeze().drop_vars("model_number")
     xr.testing.assert_equal(ds[list(plain)], plain)
     assert (ds.fresh_path != ds.path).any()
     for number in range(5):

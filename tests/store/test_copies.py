@@ -38,7 +38,7 @@ COPIES = {
     "later samples": lambda ds: ds.isel(sample=slice(10, None)),
     "earlier samples": lambda ds: ds.isel(sample=slice(30)),
     "one ensemble": lambda ds: ds.sel(L=8, L_x=33, rho=0.4, shape="rectangle"),
-    "one shape, unnamed": lambda ds: ds.sel(shape="disc", drop=True),
+    "one shape": lambda ds: ds.sel(shape="disc"),
     "rechunked": lambda ds: ds.drop_encoding().chunk(-1),
     "L reversed": lambda ds: ds.isel(L=BACK),
     "samples reversed": lambda ds: ds.isel(sample=BACK),
@@ -136,7 +136,7 @@ def test_a_copy_without_paths_gives_what_needs_none(original, results, folder):
     fits, expected = ([r for r in d["fractal_dimension"] if r["d_f"]] for d in (found, results))
     assert fits == expected != []
     # A lone size has no fit in either. Only the reason differs, since yardsticks need the paths.
-    reasons = {"note": "", "method": ""}
+    reasons = {"note": "", "cause": "", "method": ""}
     rows, expected = ([r | reasons for r in d["fractal_dimension"]] for d in (found, results))
     assert rows == expected
     assert "'path'" in found["verdict"][0]["not_run"]["driving_function"]

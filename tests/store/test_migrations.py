@@ -52,7 +52,8 @@ def test_each_format_opens_verifies_and_grows_without_a_change_to_a_chunk(folder
     assert chunks.items() <= contents(path).items()
     is_stored = before.energy.notnull()
     for after in (lazy, nwp.open_store(path).sel(before.indexes)):
-        xr.testing.assert_equal(after.compute().where(is_stored), before.where(is_stored))
+        kept = after.drop_vars("model_number", errors="ignore").compute()
+        xr.testing.assert_equal(kept.where(is_stored), before.where(is_stored))
     assert "all is well" in command("campaign", "verify", "old.toml", "--samples", 21).stdout
     if number < 4:
         assert_true_to_simulate(path)

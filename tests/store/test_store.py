@@ -62,7 +62,7 @@ def test_it_equals_simulate_as_a_whole(folder, shape):
 
 def test_an_empty_store_reads_as_nan(folder):
     make(folder / "s.zarr")
-    ds = xr.open_zarr("s.zarr").drop_vars(["phi", "planned"])
+    ds = xr.open_zarr("s.zarr").drop_vars(["phi", "planned", "model_number"])
     assert ds.count().to_dataarray().sum() == 0
 
 

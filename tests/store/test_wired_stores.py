@@ -28,7 +28,7 @@ def test_each_format_grows_by_wired_ensembles(folder, number):
     before = set(xr.open_zarr(path))
     store = make(path, WIRED, filled=True)
     ds = xr.open_zarr(path)
-    assert (store.attrs["nwp_format"], set(ds) - before) == (5, {"crossings"})
+    assert (store.attrs["nwp_format"], set(ds) - before) == (5, {"crossings", "model_number"})
     assert ds.crossings.count() == ds.crossings.sel(shape="wired").count() == 120
     assert not verify(store, 10, quietly).faults()
     assert_true_to_simulate(path)
