@@ -14,10 +14,10 @@ from itertools import combinations
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.linalg import lstsq
 from scipy.optimize import leastsq
 
 from nwp._numba import kernel
-from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats, Integers, Mask
 
 # The numbers of spline coefficients that are tried. The spline is at least a cubic, because a line
@@ -145,10 +145,12 @@ def _residuals(scan: ScanPoints, parameters: Floats, coefficients: int) -> Float
     ranks = np.linspace(0, len(x) - 1, coefficients - degree + 1)
     knots = np.interp(ranks, np.arange(len(x)), np.sort(x))
     knots = np.concatenate([knots[:1].repeat(degree), knots, knots[-1:].repeat(degree)])
-    design = BSpline.construct_fast(knots, np.eye(coefficients), degree)(x)
+    design = BSpline.construct_fast(knots, np.eye(coefficients), degree)(x) / dy[:, None]
     # Columns of equal size keep the fit accurate where the errors differ by many powers of ten.
-    design /= np.maximum(np.abs(design / dy[:, None]).max(0), 1e-300)
-    return WeightedFit(design, dy**2).normalized_residuals(y)
+    design /= np.maximum(design.max(axis=0), 1e-300)
+    # This runs thousands of times, and a `WeightedFit` would also work out errors each time.
+    spline = lstsq(design, y / dy, 1e-14, check_finite=False, lapack_driver="gelsy")[0]
+    return y / dy - design @ spline
 
 
 def _chi2(scan: ScanPoints, parameters: Floats, coefficients: int) -> float:
