@@ -66,9 +66,8 @@ class Claims:
 
     def taken(self, own: Iterable[WorkUnit]) -> list[tuple[str, int, int]]:
         """Return the samples that other runs have claimed, and this run's `own`."""
-        return _listed(own) + [
-            unit for entry in self.other_runs.values() for unit in entry["units"]
-        ]
+        of_others = [unit for entry in self.other_runs.values() for unit in entry["units"]]
+        return _listed(own) + of_others
 
     @contextmanager
     def locked(self) -> Iterator[Lease]:

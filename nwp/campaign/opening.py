@@ -27,11 +27,7 @@ def find_campaign_file(file: Path, say: Callable[[str], None]) -> Path:
 
 def is_campaign_file(path: Path) -> bool:
     """Return whether the user means a campaign file by `path`, and not a store or a copy of one."""
-    return (
-        not describe_format(path)
-        if path.is_file()
-        else path.suffix == ".toml" and not path.is_dir()
-    )
+    return not describe_format(path) if path.is_file() else is_named_as_campaign_file(path)
 
 
 def is_named_as_campaign_file(path: Path) -> bool:
@@ -89,9 +85,8 @@ def create_from_file(file: Path, path: Path, say: Callable[[str], None], **funct
     planned = store.campaign.grid.samples
     if kept := sum(wanted.grid.samples.get(e, 0) < count for e, count in planned.items()):
         say(f"The store keeps {kept} ensemble(s) that the file drops or shortens.")
-    if dropped := [
-        o.name for o in store.campaign.setup.observables if o.name not in wanted.variables
-    ]:
+    observables = store.campaign.setup.observables
+    if dropped := [o.name for o in observables if o.name not in wanted.variables]:
         say(f"The store keeps the values of {', '.join(dropped)}, but new samples get none.")
     say(
         f"{path} {how}: {len(planned)} ensemble(s), {sum(planned.values()):,} samples "

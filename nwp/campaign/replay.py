@@ -113,9 +113,8 @@ def replay(
 def _compare_with_store(store: Store, setup: Setup, e: Ensemble, sample: int) -> None:
     """Raise `InputError` if the store holds this sample, and a fresh solve does not give it."""
     replays.hand_over(store, setup)
-    if sample >= store.campaign.grid.samples.get(e, 0) or store.missing(
-        e, range(sample, sample + 1)
-    ):
+    is_planned = sample < store.campaign.grid.samples.get(e, 0)
+    if not is_planned or store.missing(e, range(sample, sample + 1)):
         return
     if wrong := replays.differing_variables(store, setup.prepare(e), sample):
         if not replays.is_tie(store, wrong):

@@ -89,11 +89,8 @@ def run_campaign(
     workers = None if workers is None else checks.integer("workers", workers, 1, 10**6)
     max_L = checks.integer("max_L", max_L, 2, 10**9)
     stop = Stopper(None if max_time is None else checks.number("max_time", max_time, 0, 10**9))
-    display = (
-        terminal.meter("samples")
-        if progress
-        else nullcontext(_Quiet("samples", delay=float("inf")))
-    )
+    quiet = nullcontext(_Quiet("samples", delay=float("inf")))
+    display = terminal.meter("samples") if progress else quiet
     with display as observer, stop.listening(signal.SIGINT):
         path = _path("campaign", campaign)
         functions: dict[str, Any] = {"weights": weights, "graph": graph, "observables": observables}

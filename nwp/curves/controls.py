@@ -110,15 +110,13 @@ def control(
     if force is None:
         force = FORCE.get(name, 0.0)
     elif name == "sle":
-        force = checks.number(
-            f"With kappa = {true_kappa:g}, force", force, least_force(true_kappa), MAX_FORCE
-        )
+        least = least_force(true_kappa)
+        force = checks.number(f"With kappa = {true_kappa:g}, force", force, least, MAX_FORCE)
     else:
         raise InputError("Only the control 'sle' takes a force; the others have their own.")
     largest = MAX_SIZE[name] // (2 if true_kappa > 6 else 1)
-    sizes = sorted(
-        {checks.integer("L", size, 2 if shape else 8, largest) for size in np.ravel(L).tolist()}
-    )
+    smallest = 2 if shape else 8
+    sizes = sorted({checks.integer("L", size, smallest, largest) for size in np.ravel(L).tolist()})
     if any(large < SIZE_RATIO * small for small, large in pairwise(sizes)):
         raise InputError(f"Sizes must differ by a factor of at least {SIZE_RATIO}.")
     samples, seed = checks.integer("samples", samples, 1, 10**6), checks.checked_seed(seed)
@@ -142,16 +140,15 @@ def control(
         return with_model_number(ds.assign_attrs(attrs))
     generate = WALKS.get(name) or partial(sle, kappa=true_kappa, force=force)
 
-    def draw_batch(size: int, first: int) -> list[Points]:
+    def draw_batch(job: tuple[int, int]) -> list[Points]:
+        size, first = job
         numbers = range(first, min(first + BATCH, samples))
         drawn = (generate(np.random.default_rng([seed, size, n]), size) for n in numbers)
         return [stretch * z.real + 1j * z.imag for z in drawn]
 
     curves: list[Points] = []
     with ThreadPoolExecutor(CPU_COUNT) as pool:
-        for part in pool.map(
-            lambda job: draw_batch(*job), product(sizes, range(0, samples, BATCH))
-        ):
+        for part in pool.map(draw_batch, product(sizes, range(0, samples, BATCH))):
             curves += part
             if progress:
                 progress(len(curves), samples * len(sizes))

@@ -136,22 +136,17 @@ def axis_of(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
     """Return "x", "y" or "field" if a dimension's attributes or name say what it is."""
     units = str(attrs.get("units", ""))  # A single letter, such as T for tesla, is no name.
     words = [attrs.get("axis"), attrs.get("standard_name"), name, units if units[1:] else None]
-    matches = (
-        axis
-        for word in words
-        for axis, pattern in AXIS_WORDS.items()
-        if re.fullmatch(pattern, str(word).lower())
-    )
-    return next(matches, None)
+    for word in words:
+        for axis, pattern in AXIS_WORDS.items():
+            if re.fullmatch(pattern, str(word).lower()):
+                return axis
+    return None
 
 
 def grid_dims(array: xr.DataArray) -> tuple[Hashable, Hashable] | None:
     """Return the dimensions of y and x, if the names show which two span a field."""
-    axes = {
-        dim: axis_of(dim, _coordinate(array, dim).attrs)
-        for dim in array.dims
-        if array.sizes[dim] != 1
-    }
+    long_dims = [dim for dim in array.dims if array.sizes[dim] != 1]
+    axes = {dim: axis_of(dim, _coordinate(array, dim).attrs) for dim in long_dims}
     by_axis = {axis: dim for dim, axis in axes.items()}
     if "x" in by_axis and "y" in by_axis:
         return by_axis["y"], by_axis["x"]

@@ -31,11 +31,8 @@ def step(
     to_left, to_right = _recession(left, 0.0, wait), _recession(right, 0.0, wait)
     left, right = left + to_left, right + to_right
     move = _move_for(change - force / 2 * (to_right - to_left), wait, force, left, right)
-    return (
-        move,
-        left + move + _recession(left, -move, wait),
-        right - move + _recession(right, move, wait),
-    )
+    to_left, to_right = _recession(left, -move, wait), _recession(right, move, wait)
+    return move, left + move + to_left, right - move + to_right
 
 
 @inline
@@ -52,9 +49,8 @@ def _recession(gap: float, move: float, duration: float) -> float:
 
 @inline
 def _change_of_m(move: float, duration: float, force: float, left: float, right: float) -> float:
-    return move + force / 2 * (
-        _recession(right, move, duration) - _recession(left, -move, duration)
-    )
+    to_left, to_right = _recession(left, -move, duration), _recession(right, move, duration)
+    return move + force / 2 * (to_right - to_left)
 
 
 @inline

@@ -17,9 +17,7 @@ def place_in_bulk(curves: Curves) -> xr.Dataset:
     jumps = [_jumps(z) for z in lines]
     reason = "as asked"
     for axis, part in (("x", np.real), ("y", np.imag)):
-        wrapped = [
-            (part(z), found[axis]) for z, found in zip(lines, jumps, strict=True) if axis in found
-        ]
+        wrapped = [(part(z), at[axis]) for z, at in zip(lines, jumps, strict=True) if axis in at]
         if periods := [_unwrap(group) for group in _group_by_period(wrapped)]:
             listed = ", ".join(f"{period:.6g}" for period in periods)
             reason += f"; {axis} was unwrapped with the period {listed}"

@@ -128,11 +128,10 @@ def _undo(chain: Chain, w: complex, first: int, end: int, highest: int) -> compl
             and _abs_squared(w) > chain.radius[_block_row(end, level + 1)] ** 2
         ):
             level += 1
-        w = (
-            _undo_block(chain, _block_row(end, level), w)
-            if level
-            else _undo_slit(chain, end - 1, w)
-        )
+        if level:
+            w = _undo_block(chain, _block_row(end, level), w)
+        else:
+            w = _undo_slit(chain, end - 1, w)
         end -= 1 << BITS * level
     return w
 

@@ -128,9 +128,8 @@ def _measure_passage(
 
     `extended` continues a curve to where it can pass no further checkpoint.
     """
-    steps = np.concatenate(
-        [np.diff(z) for z in resolution.redrawn(of_curves(curves[:100])).split()]
-    )
+    redrawn = resolution.redrawn(of_curves(curves[:100]))
+    steps = np.concatenate([np.diff(z) for z in redrawn.split()])
     spacing = float(np.abs(steps).mean())
     count = int(radius / spacing + 1e-6)
     on_square_lattice = np.allclose((steps / spacing) ** 4, 1, atol=1e-2)

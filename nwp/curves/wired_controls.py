@@ -113,9 +113,8 @@ def _grow_tree(weights: Integers, width: int, entered_by: Codes, heap: Integers)
         for direction in range(4):
             other = _neighbour(site, direction, width)
             if entered_by[other] == NOT_REACHED:
-                owner = (
-                    other if direction & 1 else site
-                )  # The bond is listed at its left or lower end.
+                # The bond is listed at its left or lower end.
+                owner = other if direction & 1 else site
                 weight = np.int64(weights[2 * owner + (direction >= UP)])
                 _push(heap, size, weight << MOVE_BITS | 4 * other + direction)
                 size += 1

@@ -48,10 +48,7 @@ def build(nodes: Points, probes: Points, corner: int, start: int) -> tuple[Chain
     probes' images, and the sine of the angle by which the zipper's arc misses each probe. A probe
     outside the arc is mirrored in it, so its image still shows how far apart the two are.
     """
-    tips, v = (
-        _first_map(nodes[0], nodes[corner], nodes),
-        _first_map(nodes[0], nodes[corner], probes),
-    )
+    tips, v = (_first_map(nodes[0], nodes[corner], z) for z in (nodes, probes))
     v[:corner], tips[0] = np.abs(v[:corner]), 0
     steps, bends = np.zeros((len(nodes) - corner - 1, 4)), np.zeros(len(nodes))
     xs, ys = v.real.copy(), v.imag.copy()

@@ -65,12 +65,8 @@ def place_nodes(corners: Points, start: int) -> Outline:
         room = np.full(len(probes), MAX_ARC_DISTANCE**2)
         _distances_to_later_edges(ring, probes, np.searchsorted(corner_positions, middles), room)
         straying = 2 * bends * lengths / np.sqrt(room)
-        around = [
-            corner_positions[start] - near,
-            corner_positions[start] + near,
-            near,
-            corner_positions[-1] - near,
-        ]
+        at_start, perimeter = corner_positions[[start, -1]]
+        around = [at_start - near, at_start + near, near, perimeter - near]
         errors = _interval_errors(images, bends, first, np.interp(around, middles, levels))
         excess = np.fmax(errors / TOLERANCE, np.minimum(straying, 8))
         excess[lengths < MIN_INTERVAL] = 0

@@ -34,20 +34,15 @@ class Passage:
     def left(self, bundle: Bundle) -> Codes:
         """Return flags of shape (curves, checkpoints), with 1 where a curve passes left."""
         flags = np.zeros((bundle.curves, len(self._order)), np.int8)
-        _cross_all(*bundle, self._turn, self._x, self._y, self._order, flags)
+        _cross_all(bundle, self._turn, self._x, self._y, self._order, flags)
         return flags
 
 
 @kernel
 def _cross_all(
-    points: Points,
-    bounds: Integers,
-    turn: complex,
-    x: Floats,
-    y: Floats,
-    order: Integers,
-    flags: Codes,
+    bundle: Bundle, turn: complex, x: Floats, y: Floats, order: Integers, flags: Codes
 ) -> None:
+    points, bounds = bundle
     for k in range(len(flags)):
         _cross(points[bounds[k] : bounds[k + 1]], turn, x, y, order, flags[k])
 

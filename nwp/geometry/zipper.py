@@ -181,10 +181,8 @@ def _unzip_all(bundle: Bundle, times: Floats, strip: bool, work: Workspace, driv
         for i in range(len(curve)):
             move, duration = _unzip_point(curve, i, strip, work)
             time, value = time + duration, value + move
-            left, right = (
-                _gap_after(work.slits[i], left, -1.0),
-                _gap_after(work.slits[i], right, 1.0),
-            )
+            left = _gap_after(work.slits[i], left, -1.0)
+            right = _gap_after(work.slits[i], right, 1.0)
             while filled < len(times) and (times[filled] <= time or i == len(curve) - 1):
                 drive.value[k, filled], drive.time[k, filled] = value, time
                 drive.left[k, filled] = value - (2 * math.atanh(left) if strip else left)

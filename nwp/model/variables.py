@@ -141,6 +141,10 @@ DILUTION_VARIABLES = {
 }
 
 
+def missing_values(variables: Variables) -> SampleValues:
+    return {name: v.missing for name, v in variables.items() if v.missing is not None}
+
+
 def variables_held(variables: Variables, ensembles: Collection[Ensemble]) -> dict[str, Variable]:
     """Return those of an experiment's variables that a Dataset or a store of the ensembles holds.
 

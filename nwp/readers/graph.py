@@ -13,6 +13,7 @@ from nwp.errors import InputError
 
 NO_WEIGHTS = "Without weights there is no ground state to find: give each edge one."
 NO_FIELD = "That stands for a magnetic field, for which no fast exact method exists. Set it to 0."
+NO_SELF_LOOP = "Remove the self-loop: a loop has three nodes or more."
 MAX_UNNAMED_SPINS = 10**6  # So many spins that a file counts but never names are added.
 # This matches a number that is written as a float, such as 2.0 or 2.000e+00, but not 007.
 _AS_FLOAT = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:\.0*|,0+)|-?\d\.\d{1,30}[eE][+-]\d\d", re.ASCII)
@@ -101,9 +102,7 @@ def simple_graph(listing: ListedEdges, notes: list[str], as_couplings: bool) -> 
     names, ends = _numbered(listing, notes)
     weights, (i, j) = listing.rows["weight"].to_numpy(), ends.T
     for row in np.flatnonzero((i == j) & ((weights != 0) | (not as_couplings)))[:1]:
-        remedy = (
-            NO_FIELD if as_couplings else "Remove the self-loop: a loop has three nodes or more."
-        )
+        remedy = NO_FIELD if as_couplings else NO_SELF_LOOP
         raise InputError(f"{listing.locate(row)}: {names[i[row]]!r} is joined to itself. {remedy}")
     pairs = np.minimum(i, j) * len(names) + np.maximum(i, j)
     _, first_rows, which = np.unique(pairs, return_index=True, return_inverse=True)

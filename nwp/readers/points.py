@@ -76,9 +76,8 @@ def _roles_by_content(named: Positions, heads: Heads) -> Positions:
     found = dict(named) or {"z": last}
     if not named and leading and complex not in map(type, heads[last]):
         found = {"x": leading[-1], "y": last}
-    if (
-        "L" in found and _kind(heads.get(found["L"], [])) != "inferred_curve"
-    ):  # "l" means many things.
+    # "l" means many things.
+    if "L" in found and _kind(heads.get(found["L"], [])) != "inferred_curve":
         del found["L"]
     # Without a curve's number, names such as "n" and "t" must be judged like unknown ones.
     doubtful = [found.pop("step")] if "step" in found and "curve" not in found else []
@@ -88,9 +87,8 @@ def _roles_by_content(named: Positions, heads: Heads) -> Positions:
     before = [i for i in before if len({v for v in heads[i] if type(v) is str}) < len(heads[i])]
     others = sorted({*before, *doubtful} & heads.keys())
     kinds = [_kind(heads[i]) for i in others]
-    if (
-        not named and kinds == ["inferred_curve"] * 2
-    ):  # The sizes change less often than the curves.
+    # The sizes change less often than the curves.
+    if not named and kinds == ["inferred_curve"] * 2:
         sizes, numbers = (len([*groupby(heads[i])]) for i in others)
         kinds[0] = "L" if sizes <= numbers and heads[others[0]][0] not in (0, 1) else None
     if len(set(kinds) - {None}) < len([kind for kind in kinds if kind or not named]):

@@ -67,9 +67,8 @@ class Compact:
 
     def rewire(self, slot: Indices, head: Indices, *, with_path: bool = True) -> None:
         """Replace the bonds, and keep the sites. Unless `with_path`, solve for loops only."""
-        self._matcher.rewire(
-            *self._edges(slot, head, with_path and len(self._path_arrivals[0]) > 0)
-        )
+        has_ends = len(self._path_arrivals[0]) > 0
+        self._matcher.rewire(*self._edges(slot, head, with_path and has_ends))
 
     def _edges(self, slot: Indices, head: Indices, with_path: bool) -> tuple[Indices, Indices, int]:
         """Store the bonds, and return the arguments `tail`, `pair` and `joined` of `Matcher`."""

@@ -100,9 +100,8 @@ def ground_state(
     GroundState(energy=0.0, path=['a', 'b', 'c'], loops=[])
     """
     index, ends, weights = numbered_edges(graph, weight)
-    if targets is not None and (
-        targets in graph or isinstance(targets, str) or not isinstance(targets, Iterable)
-    ):
+    is_collection = isinstance(targets, Iterable) and not isinstance(targets, str)
+    if targets is not None and (targets in graph or not is_collection):
         targets = [targets]
     return solve_edges(index, ends, weights, source, targets, weight, seed=seed)
 

@@ -38,15 +38,13 @@ class Observable:
     @property
     def variable(self) -> Variable:
         """The variable that holds the values. NaN means that a sample has none yet."""
-        long_name = "the user's own observable"
+        single = Variable("the user's own observable", np.float64, np.nan, is_observable=True)
         if not self.length:
-            return Variable(long_name, np.float64, np.nan, is_observable=True)
+            return single
         # The samples in a chunk must be a power of two, as they are for the other variables.
         chunk = min(NUMBERS_PER_CHUNK >> (self.length - 1).bit_length(), 4096)
         dims = (*SAMPLE, f"{self.name}_index")
-        return Variable(
-            long_name, np.float64, np.nan, dims, chunk, is_observable=True, length=self.length
-        )
+        return replace(single, dims=dims, chunk=chunk, length=self.length)
 
     def measure(self, sample: Sample, where: str, *, twice: bool = False) -> Floats:
         """Return the value for a sample.
@@ -57,9 +55,8 @@ class Observable:
         global_state = global_random_state()
         value = self.function.call(where, self._checked, _read_only(sample))
         twice |= global_random_state() != global_state
-        if twice and not np.array_equal(
-            value, self.function.call(where, self._checked, _read_only(sample))
-        ):
+        again = self.function.call(where, self._checked, _read_only(sample)) if twice else value
+        if not np.array_equal(value, again):
             raise self.function.error(
                 where,
                 "It gave two different results for the same sample, so they could not be "

@@ -11,7 +11,7 @@ from nwp.geometry.steps import letters
 from nwp.model.domains.domain import PathDomain
 from nwp.model.lattices.lattice import Lattice
 from nwp.model.lattices.patch import Patch
-from nwp.model.variables import PATH_VARIABLES, SampleValues, VariableArray
+from nwp.model.variables import PATH_VARIABLES, SampleValues, VariableArray, missing_values
 
 
 @functools.cache
@@ -35,9 +35,7 @@ class PathMeter:
     def __init__(self, domain: PathDomain) -> None:
         checkpoints = domain.checkpoints()
         self._passage = Passage(checkpoints, domain.heading)
-        self._missing: SampleValues = {
-            name: v.missing for name, v in PATH_VARIABLES.items() if v.missing is not None
-        }
+        self._missing = missing_values(PATH_VARIABLES)
         self._missing["left"] = np.full(len(checkpoints), PATH_VARIABLES["left"].missing)
 
     def measure(self, path: str) -> SampleValues:

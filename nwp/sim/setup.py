@@ -83,13 +83,11 @@ class Setup:
 
     def attrs(self) -> dict[str, int | float | str]:
         """Return the settings as the attributes of a Dataset or a store. `of` reads them back."""
-        lattice = {"lattice": self.lattice.name, "dimension": self.lattice.dimension}
-        return {
-            "seed": self.seed,
-            **self.disorder.attrs(),
-            "experiment": self.experiment,
-            **({} if self.disorder.graph else lattice),  # type: ignore[dict-item]
-        }
+        attrs: dict[str, Any] = {"seed": self.seed, **self.disorder.attrs()}
+        attrs["experiment"] = self.experiment
+        if not self.disorder.graph:
+            attrs |= {"lattice": self.lattice.name, "dimension": self.lattice.dimension}
+        return attrs
 
     def code_attrs(self) -> dict[str, str]:
         """Return the attributes that record the user's functions, with their text."""
@@ -198,9 +196,8 @@ class Setup:
                 "known. Give the function itself, or the campaign file."
             )
         experiment = self._kind(self.seed, self.disorder, ensemble, certified)
-        experiment.observables = tuple(
-            o for o in self.observables if o.function.function is not None
-        )
+        handed = (o for o in self.observables if o.function.function is not None)
+        experiment.observables = tuple(handed)
         return experiment
 
     def __str__(self) -> str:

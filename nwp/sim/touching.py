@@ -157,9 +157,8 @@ def _is_outweighed(beside: Indices, cost: Integers, strength: Integers, a: int, 
     own, found = 2 * (max(cost[a], 0) + max(cost[b], 0)), False
     for side in range(2):
         spin = beside[a, side]
-        is_shared = (spin != beside[a, 1 - side]) & (
-            (spin == beside[b, 0]) ^ (spin == beside[b, 1])
-        )
+        is_beside_b = (spin == beside[b, 0]) ^ (spin == beside[b, 1])
+        is_shared = (spin != beside[a, 1 - side]) & is_beside_b
         found |= is_shared & (own > strength[spin])
     return found
 

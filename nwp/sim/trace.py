@@ -73,10 +73,7 @@ class Tracer:
         """
         most = len(used) // 3 + len(self._sources) + 2
         out = Strands(np.empty(len(used), np.int32), np.zeros(most, np.int32), np.empty(most))
-        unpaired, partner = (
-            np.full(self._sites, NONE, np.int32),
-            np.full(2 * len(used), NONE, np.int32),
-        )
+        unpaired, partner = (np.full(n, NONE, np.int32) for n in (self._sites, 2 * len(used)))
         first_loop, count = _trace(
             self._origin, unpaired, partner, self._sources, used, weight, out
         )
@@ -89,13 +86,9 @@ class Tracer:
 
     def sites(self, strands: Strands) -> list[Indices]:
         """Return the sites along each strand. A loop does not repeat its first."""
-        left, bounds = self._origin[strands.moves], pairwise(strands.bounds.tolist())
-        return [
-            self.sites_along(strands.moves[start:stop])
-            if k < strands.first_loop
-            else left[start:stop]
-            for k, (start, stop) in enumerate(bounds)
-        ]
+        left, bounds = self._origin[strands.moves], list(pairwise(strands.bounds.tolist()))
+        with_ends = [self.sites_along(strands.moves[a:b]) for a, b in bounds[: strands.first_loop]]
+        return with_ends + [left[a:b] for a, b in bounds[strands.first_loop :]]
 
 
 @inline

@@ -55,10 +55,8 @@ class WiredSides:
 
     def _is_crossing(self, strands: Strands) -> Mask:
         """Return, for each strand before the loops, whether it joins the two sides."""
-        starts, stops = (
-            strands.bounds[: strands.first_loop],
-            strands.bounds[1:][: strands.first_loop],
-        )
+        bounds = strands.bounds[: strands.first_loop + 1]
+        starts, stops = bounds[:-1], bounds[1:]
         exists = stops > starts  # The path may be empty.
         first = self._origin[strands.moves[starts[exists]]]
         # Flipping a move's lowest bit reverses it, so its origin is then where the move ends.

@@ -86,9 +86,8 @@ def write_metadata(path: Path, lease: Lease, metadata: Mapping[str, Any]) -> Non
     """Replace the store's top metadata file, and the spare copy of its attributes."""
     spare = {"zarr_format": 3, "node_type": "group", "attributes": metadata["attributes"]}
     documents = {METADATA_FILE: metadata, SPARE_FILE: spare}
-    write_durably(
-        lease, path, {name: json.dumps(d, indent=1).encode() for name, d in documents.items()}
-    )
+    files = {name: json.dumps(document, indent=1).encode() for name, document in documents.items()}
+    write_durably(lease, path, files)
 
 
 def setup_of(attrs: Attributes) -> Setup:

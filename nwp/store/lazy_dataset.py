@@ -67,9 +67,8 @@ class _Reader:
             self._identity = identity(self._location)
             stored = _open_by_format(self._location)
         self.dataset = with_sorted_labels(stored, stored.indexes)
-        if "shape" in stored.indexes and not all(
-            index.is_monotonic_increasing for index in stored.indexes.values()
-        ):
+        is_sorted = all(index.is_monotonic_increasing for index in stored.indexes.values())
+        if "shape" in stored.indexes and not is_sorted:
             # Saving this Dataset into its store would overwrite the labels with the sorted ones.
             # xarray refuses to, before it writes anything, if a label has another type.
             labels = self.dataset["shape"].variable

@@ -145,10 +145,8 @@ def _copy_samples(
             for name in filter(store.campaign.variables.__contains__, variables):
                 has, had = theirs, ours
                 if variables[name].is_observable:  # It may not be filled in yet.
-                    has, had = (
-                        theirs & _holds(store, e, name, block),
-                        _holds(merged, e, name, block),
-                    )
+                    has = theirs & _holds(store, e, name, block)
+                    had = _holds(merged, e, name, block)
                 for part in split_range(block, variables[name].chunk):
                     here = slice(part.start - block.start, part.stop - block.start)
                     if not has[here].any():

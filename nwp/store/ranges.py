@@ -21,8 +21,7 @@ def split_range(samples: range, length: int) -> list[range]:
 def subtract_ranges(ranges: list[range], holes: Iterable[range]) -> list[range]:
     """Return the parts of `ranges` that lie in none of the `holes`."""
     for hole in filter(None, holes):
-        cuts = (
-            (r[: max(0, hole.start - r.start)], r[max(0, hole.stop - r.start) :]) for r in ranges
-        )
+        start, stop = hole.start, hole.stop
+        cuts = ((r[: max(0, start - r.start)], r[max(0, stop - r.start) :]) for r in ranges)
         ranges = [part for parts in cuts for part in parts if part]
     return ranges

@@ -70,9 +70,8 @@ class SampleSource:
         except DamageError as error:
             raise InputError(f"{path} cannot be read ({error.__cause__}). Copy it again.") from None
         # NetCDF returns attributes as NumPy scalars, which cannot be written as JSON.
-        found = {
-            k: v.item() if isinstance(v, np.generic) else v for k, v in self._copy.attrs.items()
-        }
+        given = self._copy.attrs.items()
+        found = {k: v.item() if isinstance(v, np.generic) else v for k, v in given}
         with decoding(path):
             self.attrs = attributes.read_attributes(place, found)
         is_from_nwp = bool(read_file(place, SPARE_FILE))  # A copy from xarray lacks that file.
@@ -123,9 +122,7 @@ class SampleSource:
         if "ensembles" not in self.attrs or "sample" not in ds.coords:
             return {}
         return {
-            ensemble: int((ds["sample"] < count).sum())
-            for ensemble, count in attributes.planned(self.attrs, self.setup).items()
-            if all(
-                dim in ds.coords and label in ds[dim] for dim, label in ensemble.labels().items()
-            )
+            e: int((ds["sample"] < count).sum())
+            for e, count in attributes.planned(self.attrs, self.setup).items()
+            if all(dim in ds.coords and label in ds[dim] for dim, label in e.labels().items())
         }

@@ -162,9 +162,8 @@ class Store:
 
     def first_values(self, ensemble: Ensemble, name: str, samples: range) -> Floats:
         """Read the energy or an observable as `column` does, but of an array only its start."""
-        return self.column(
-            ensemble, name, samples, *[0] * bool(self.campaign.variables[name].length)
-        )
+        entry = (0,) if self.campaign.variables[name].length else ()
+        return self.column(ensemble, name, samples, *entry)
 
     def put(self, lease: Lease, e: Ensemble, name: str, samples: range, values: Any) -> None:
         """Write one variable of some samples, whatever they held before."""

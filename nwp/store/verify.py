@@ -162,9 +162,7 @@ def _check_block(
     complete: Mask | None = None
     # The entry None, for the variables that depend on no flag, stays false throughout.
     flags = {name: np.zeros(len(block), bool) for name in flag_names}
-    derived: dict[str, list[VariableArray]] = {
-        name: [] for name in (check.derived if check else ())
-    }
+    derived: dict[str, list[VariableArray]] = {n: [] for n in (check.derived if check else ())}
     for name in order:
         variable = variables[name]
         for part in split_range(block, variable.chunk):
@@ -201,10 +199,8 @@ def _check_block(
                 stored = {key: np.concatenate(chunks)[here] for key, chunks in derived.items()}
                 wrong = _fails_cross_check(check, stored | {name: values}, complete[here])
                 fault = f"disagrees with {', '.join(derived)}"
-                damage += [
-                    Damage((name,), fault, e, samples)
-                    for samples in ranges_where(wrong, part.start)
-                ]
+                spoiled = ranges_where(wrong, part.start)
+                damage += [Damage((name,), fault, e, samples) for samples in spoiled]
     return np.ones(len(block), bool) if complete is None else complete, damage
 
 

@@ -85,12 +85,8 @@ class Disorder:
     def attrs(self) -> dict[str, float | str]:
         """Return the settings as the attributes of a Dataset or a store."""
         own = {self.role: self.function.name} if self.function else {}
-        return {
-            "distribution": self.distribution,
-            **own,
-            **self.parameters,
-            "dilution": self.dilution,
-        }
+        numbers = self.parameters | {"dilution": self.dilution}
+        return {"distribution": self.distribution, **own, **numbers}
 
     def __str__(self) -> str:
         shown = self.parameters | ({"dilution": self.dilution} if self.dilution else {})

@@ -48,10 +48,8 @@ def checked_lattice(
 
 def lattice_of(attrs: Mapping[str, object]) -> Lattice:
     """Return the lattice that a Dataset's attributes name, or the default if they name none."""
-    return checked_lattice(
-        attrs.get("lattice", DEFAULT_LATTICE.name),
-        attrs.get("dimension", DEFAULT_LATTICE.dimension),
-    )
+    name = attrs.get("lattice", DEFAULT_LATTICE.name)
+    return checked_lattice(name, attrs.get("dimension", DEFAULT_LATTICE.dimension))
 
 
 def is_plain_square(attrs: Mapping[str, object]) -> bool:

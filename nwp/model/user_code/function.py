@@ -155,10 +155,8 @@ class FunctionLoader:
                 f'{key} must name a file or a module, and a function in it, like "mine.py:{key}", '
                 f"not {reference!r}."
             )
-        if (
-            place.endswith(".py")
-            and not (file := self._folder / Path(place).expanduser()).is_file()
-        ):
+        is_path = place.endswith(".py")
+        if is_path and not (file := self._folder / Path(place).expanduser()).is_file():
             raise InputError(f"{key} names {file}, which does not exist.")
         try:
             module, texts = self._import(place)

@@ -37,9 +37,8 @@ def is_users_file(file: str) -> bool:
     path = Path(file)
     is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     is_installed |= path.suffix == ".pyx"  # Cython names its sources without their folder.
-    return not (
-        is_installed or file.startswith("<frozen") or any(map(path.is_relative_to, _NOT_THE_USERS))
-    )
+    is_ours_or_pythons = file.startswith("<frozen") or any(map(path.is_relative_to, _NOT_THE_USERS))
+    return not (is_installed or is_ours_or_pythons)
 
 
 def users_modules() -> dict[str, ModuleType]:
@@ -47,9 +46,7 @@ def users_modules() -> dict[str, ModuleType]:
     modules = {n: m for n, m in list(sys.modules.items()) if isinstance(m, ModuleType)}
     # `vars` avoids a module's own `__getattr__`, which may import or warn.
     files = {name: str(vars(module).get("__file__")) for name, module in modules.items()}
-    return {
-        n: modules[n] for n, file in files.items() if file[-3:] == ".py" and is_users_file(file)
-    }
+    return {n: modules[n] for n, f in files.items() if f.endswith(".py") and is_users_file(f)}
 
 
 def import_afresh(folder: Path, place: str) -> tuple[ModuleType, dict[str, bytes]]:
@@ -78,11 +75,8 @@ class _LateImports:
         frame = sys._getframe(1)
         while frame.f_back and frame.f_code.co_filename.startswith("<frozen"):  # Python's importer
             frame = frame.f_back
-        if (
-            path is None
-            and (importer := frame.f_globals.get("__file__"))
-            and is_users_file(importer)
-        ):
+        importer = frame.f_globals.get("__file__")
+        if path is None and importer and is_users_file(importer):
             if spec := PathFinder.find_spec(name, [str(Path(importer).parent)]):
                 self._found.append(name)
             return spec
@@ -121,9 +115,8 @@ def _importing_from(folder: Path) -> Iterator[dict[str, bytes]]:
             sys.path.remove(str(folder))
             sys.dont_write_bytecode = setting
             for name, module in users_modules().items():
-                if name not in before and (file := Path(str(module.__file__))).is_relative_to(
-                    folder
-                ):
+                file = Path(str(module.__file__))
+                if name not in before and file.is_relative_to(folder):
                     linecache.cache.pop(str(file), None)
                     texts[str(file)] = file.read_bytes()
                     _without_numbas_cache(sys.modules.pop(name))

@@ -64,9 +64,8 @@ def _with_cache(function: Callable[..., object], parameters: dict[str, Any]) -> 
 def _by_value(function: object) -> bytes:
     with _REGISTRY_LOCK:
         known = cloudpickle.list_registry_pickle_by_value()
-        modules = [
-            m for name, m in users_modules().items() if m.__name__ == name and name not in known
-        ]
+        own = users_modules().items()
+        modules = [m for name, m in own if m.__name__ == name and name not in known]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:

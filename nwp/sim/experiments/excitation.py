@@ -48,17 +48,14 @@ class Excitation(PlainGroundState):
     def _values(self, strands: Strands, excitation: Indices) -> SampleValues:
         assert self._path_meter is not None
         path = encode_path(self.solver.patch, excitation)
-        return (
-            self._measure_state(strands) | self._path_meter.measure(path) | {DISCONNECTED: not path}
-        )
+        of_path = self._path_meter.measure(path) | {DISCONNECTED: not path}
+        return self._measure_state(strands) | of_path
 
     def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
         (weights, cost), present = self._weights.draw(sample), self._weights.present(sample)
         used, tracer = self.solver.solve_twice(cost, present), self.solver.tracer
         strands = [self._trace(sample, bonds, weights) for bonds in used]
-        first, second = (
-            self._sample_of_ground_state(sample, weights, each, present) for each in strands
-        )
+        first, second = (self._sample_of_ground_state(sample, weights, s, present) for s in strands)
         moves = self._excitation_moves(strands[0], *used)
         return self._values(strands[0], moves), replace(
             first,

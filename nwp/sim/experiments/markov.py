@@ -17,7 +17,7 @@ from nwp.model.disorder.disorder import Disorder
 from nwp.model.disorder.weights import DrawnWeights
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
-from nwp.model.variables import CONTINUATION_VARIABLES, SampleValues
+from nwp.model.variables import CONTINUATION_VARIABLES, SampleValues, missing_values
 from nwp.sim.experiments.experiment import CrossCheck
 from nwp.sim.experiments.ground_state import PlainGroundState
 from nwp.sim.path_meter import encode_path, steps_to_leave
@@ -83,9 +83,7 @@ class Markov(PlainGroundState):
         """Return a sample's variables. One without a path has no `fresh` continuation."""
         row = self._measure_state(true) | self._measure_path(true)
         if fresh is None:
-            return row | {
-                n: v.missing for n, v in CONTINUATION_VARIABLES.items() if v.missing is not None
-            }
+            return row | missing_values(CONTINUATION_VARIABLES)
         path = encode_path(self.solver.patch, fresh.path)
         return row | {"cut": cut, "fresh_path": path, "fresh_length": len(path)}
 

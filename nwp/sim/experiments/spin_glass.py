@@ -92,10 +92,8 @@ class SpinGlass(Experiment):
 
     def _values(self, with_wall: float, without: float, *, wall: Indices) -> SampleValues:
         """Return the variables of a sample, from its two energies and the steps of its wall."""
-        return self._path_meter.measure(encode_path(self._patch, wall)) | {
-            "energy": without,
-            "wall_energy": with_wall - without,
-        }
+        energies = {"energy": without, "wall_energy": with_wall - without}
+        return self._path_meter.measure(encode_path(self._patch, wall)) | energies
 
     def _state(self, sample: int, couplings: Floats, opposite: Mask) -> Sample:
         """Return the ground state whose spins are `opposite` across the flagged bonds."""
