@@ -235,8 +235,8 @@ def _used_edges(
     exact: NDArray[np.object_] | None,
     sources: Indices,
     targets: list[int],
-    seed: int | None = None,
-    certified: bool = False,
+    seed: int | None,
+    certified: bool,
 ) -> Indices:
     """Round the weights to integers, solve, and return the numbers of the used edges.
 

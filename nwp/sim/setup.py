@@ -74,13 +74,6 @@ class Setup:
                     )
         return setup
 
-    @classmethod
-    def checked(cls, **settings: object) -> "Setup":
-        """Check settings that are given as keywords. A missing one takes its default."""
-        if unknown := settings.keys() - SETTINGS.keys():
-            raise TypeError(f"{min(unknown)!r} is not a setting.")
-        return cls.of(settings)
-
     def attrs(self) -> dict[str, int | float | str]:
         """Return the settings as the attributes of a Dataset or a store. `of` reads them back."""
         attrs: dict[str, Any] = {"seed": self.seed, **self.disorder.attrs()}
@@ -156,15 +149,6 @@ class Setup:
         """The variables that the experiment records for each sample, and the observables."""
         return {**self._kind.variables, **{o.name: o.variable for o in self.observables}}
 
-    def checked_ensemble(self, ensemble: Ensemble) -> Ensemble:
-        """Return the ensemble, or raise `InputError` if the experiment cannot be run in it."""
-        if why := self._kind.obstacle(self.disorder, ensemble):
-            raise InputError(
-                f"The experiment {self.experiment!r} cannot be run in the shape "
-                f"{ensemble.shape!r}: {why}."
-            )
-        return ensemble
-
     def ensembles(self, shape: object, L: object, L_x: object, rho: object) -> list[Ensemble]:
         """Return a checked ensemble for every combination. Each argument is a value or a list."""
         if self.disorder.graph:
@@ -172,7 +156,13 @@ class Setup:
                 raise InputError("Your own graph has only L and rho. Leave out shape and L_x.")
             shape = GRAPH
         found = ensemble_combinations(shape, L, L_x, rho, self.lattice, self.choices)
-        return list(map(self.checked_ensemble, found))
+        for ensemble in found:
+            if why := self._kind.obstacle(self.disorder, ensemble):
+                raise InputError(
+                    f"The experiment {self.experiment!r} cannot be run in the shape "
+                    f"{ensemble.shape!r}: {why}."
+                )
+        return found
 
     def memory(self, ensemble: Ensemble) -> int:
         """Return the number of bytes that one thread needs to compute samples of the ensemble."""

@@ -36,9 +36,6 @@ class Strands(NamedTuple):
     def path(self) -> Indices:
         return self.moves[: self.bounds[1]]
 
-    def split(self) -> list[Indices]:
-        return np.split(self.moves, self.bounds[1:-1])
-
     def rearranged(self, path: int | None, others: list[int]) -> "Strands":
         """Return the strand `path`, then the strands `others`, and then all the loops.
 

@@ -46,7 +46,7 @@ def test_a_setup_keeps_every_setting():
     assert Setup() == Setup.of({})
     assert Setup().attrs() == DEFAULTS
     assert UNUSUAL.keys() == SETTINGS.keys()
-    assert Setup.checked(**UNUSUAL).attrs() == UNUSUAL
+    assert Setup.of(UNUSUAL).attrs() == UNUSUAL
 
 
 @pytest.mark.parametrize("name", SETTINGS)
@@ -57,4 +57,4 @@ def test_every_setting_is_checked(name):
 
 def test_a_misspelt_keyword_is_not_ignored():
     with pytest.raises(TypeError, match="sgima"):
-        Setup.checked(sgima=1)
+        nwp.simulate(4, 0.3, sgima=1)

@@ -51,7 +51,7 @@ def test_a_forest_finds_the_least_cost(jitter, scattered):
     ],
 )
 def test_floods_on_lattices_are_proved_optimal(shape, L, rho, settings):
-    setup = Setup.checked(distribution="bimodal", **settings)
+    setup = Setup.of({"distribution": "bimodal", **settings})
     experiment = setup.prepare(Ensemble.checked(shape, L, None, rho), certified=True)
     experiment.batch(range(3))
     assert grew_a_forest(experiment.solver._compact)
@@ -59,7 +59,7 @@ def test_floods_on_lattices_are_proved_optimal(shape, L, rho, settings):
 
 @pytest.mark.parametrize("rho", [0.3413, 1])
 def test_gaussian_samples_grow_no_forest(rho):
-    experiment = Setup.checked().prepare(Ensemble.checked("rectangle", 64, None, rho))
+    experiment = Setup().prepare(Ensemble.checked("rectangle", 64, None, rho))
     experiment.batch(range(5))
     assert not grew_a_forest(experiment.solver._compact)
 

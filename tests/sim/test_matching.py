@@ -17,7 +17,7 @@ from nwp.sim.setup import Setup
 
 
 def solved(shape, L, rho, distribution="gaussian", sample=0):
-    experiment = Setup.checked(seed=3, distribution=distribution).prepare(
+    experiment = Setup.of({"seed": 3, "distribution": distribution}).prepare(
         Ensemble.checked(shape, L, None, rho)
     )
     experiment.measure(sample)

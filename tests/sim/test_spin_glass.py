@@ -256,6 +256,6 @@ def test_sparing_sites_may_change_a_tied_wall_but_not_its_energy(monkeypatch):
 
 
 def test_a_band_of_sixteen_million_spins_is_admitted_on_24_gib():
-    setup = Setup.checked(experiment="spin-glass")
+    setup = Setup(experiment="spin-glass")
     (band,) = setup.ensembles("band", 4096, 4096, 1)
     assert memory_needed(setup, band) < 24 * 2**30

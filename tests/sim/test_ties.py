@@ -62,6 +62,6 @@ def test_a_flood_keeps_its_choice(monkeypatch):
 )
 def test_a_real_tie_keeps_its_choice(sample, name, expected):
     """Two ground states of each of these samples have the same cost, in spite of the jitter."""
-    setup = Setup.checked(distribution="bimodal")
+    setup = Setup.of({"distribution": "bimodal"})
     ensemble = Ensemble.checked("rectangle", 48, None, 0.87)
     assert setup.prepare(ensemble, certified=True).measure(sample)[name] == expected

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from nwp.errors import InputError
 from nwp.model.disorder import DISTRIBUTIONS
 from nwp.model.disorder.distribution import Distribution
-from nwp.model.disorder.own import OwnDistribution
 from nwp.model.settings import DEFAULTS, checked_setting
 from nwp.model.user_code.function import UserFunction
 
@@ -76,10 +75,8 @@ class Disorder:
         return {name: getattr(self, name) for name in names}
 
     @property
-    def weight_distribution(self) -> Distribution | OwnDistribution:
-        """The object that draws the weights of the random bonds."""
-        if self.function:
-            return OwnDistribution(self.function)
+    def weight_distribution(self) -> Distribution:
+        """The object that draws the weights of the random bonds, unless a user's function does."""
         return DISTRIBUTIONS[self.distribution](**self.parameters)
 
     def attrs(self) -> dict[str, float | str]:

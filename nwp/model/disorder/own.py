@@ -6,15 +6,13 @@ broken as fairly. Stored samples are replayed through this file, so its results 
 """
 
 import math
-from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from nwp._numba import kernel
 from nwp.arrays import Floats, Integers, Words
 from nwp.errors import InputError
-from nwp.model.user_code.function import UserFunction, real_numbers
+from nwp.model.user_code.function import real_numbers
 
 LARGEST_BITS = 44  # The largest weight may cost 2**44, as a weight of 1 does in `weights.py`.
 TOTAL_BITS = 55  # It may cost more, if the sizes of all costs then add up to at most 2**55.
@@ -25,15 +23,6 @@ LEAST_TYPICAL_BITS = 20  # A typical weight must be at least this many bits of i
 # smaller in size than 2**(e - EXPONENT_OFFSET). The last field marks NaN and infinity.
 EXPONENTS, EXPONENT_OFFSET = 2048, 1022
 MAX_EXPONENT = 900  # Weights must lie within 2**±900, which leaves room for scaling and sums.
-
-
-@dataclass(frozen=True)
-class OwnDistribution:
-    """A user's function in the place of a `Distribution`. Nothing is assumed about its weights."""
-
-    function: UserFunction
-
-    is_continuous: ClassVar[bool] = False
 
 
 def checked_weights(result: object, bonds: int) -> Floats:

@@ -18,11 +18,11 @@ import numpy as np
 from nwp._numba import inline, kernel
 from nwp.arrays import Floats, Indices, Integers, Mask, Words
 from nwp.model.disorder.disorder import Disorder
-from nwp.model.disorder.own import OwnDistribution, checked_weights, integer_costs
+from nwp.model.disorder.own import checked_weights, integer_costs
 from nwp.model.ensemble import Ensemble
 from nwp.model.lattices.patch import Patch
 from nwp.model.lattices.square import square
-from nwp.model.user_code.function import RandomCalls
+from nwp.model.user_code.function import RandomCalls, UserFunction
 
 GRID_BITS = 44  # Weights are rounded to steps of 2**-44, or coarser if they typically exceed 1.
 JITTER_BITS = 21  # The jitter moves each weight by up to 2**20 of those steps, either way.
@@ -86,14 +86,15 @@ class Weights:
         """
         self._weightless = np.flatnonzero([] if weightless is None else weightless).astype(np.int32)
         self._bonds, self._dilution = bonds, disorder.dilution
-        self._distribution = disorder.weight_distribution
+        self._function = disorder.function
         self._entropy, self._ensemble = entropy_of(seed, disorder, ensemble), ensemble
-        if isinstance(self._distribution, OwnDistribution):
-            self._calls = RandomCalls(self._distribution.function, self._entropy)
+        if self._function:
+            self._calls = RandomCalls(self._function, self._entropy)
             assert patch is not None
             self._positions = patch.bond_positions
             self._all_bonds = np.arange(bonds, dtype=np.int32)
             return
+        self._distribution = disorder.weight_distribution
         # A bond is random if the high bits of its word, read as a number, are below this.
         self._threshold = np.uint64(round(ensemble.rho * 2 ** (64 - JITTER_BITS)))
         # This is the integer cost of a weight of 1. Large weights get fewer bits, so that the
@@ -114,8 +115,8 @@ class Weights:
         key = (sample, 1) if afresh else (sample,)
         stream = np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=key))
         words = stream.random_raw(self._bonds)
-        if isinstance(self._distribution, OwnDistribution):
-            return self._draw_own(self._distribution, sample, afresh, words)
+        if self._function:
+            return self._draw_own(self._function, sample, afresh, words)
         count = _count_random(words, self._threshold)
         cost, random = words.view(np.int64), np.empty(count + 1, np.int32)
         _set_unit_costs(words, self._threshold, self._scale, cost, random)
@@ -125,7 +126,7 @@ class Weights:
         return DrawnWeights(self._bonds, random[:count], values, self._weightless), cost
 
     def _draw_own(
-        self, own: OwnDistribution, sample: int, afresh: bool, words: Words
+        self, function: UserFunction, sample: int, afresh: bool, words: Words
     ) -> tuple[DrawnWeights, Integers]:
         """Ask the user's function for the weights of the bonds that dilution has left."""
         present, where = self.present(sample), self._ensemble.name_of(sample)
@@ -138,7 +139,7 @@ class Weights:
             values, of_present = np.zeros(self._bonds), values
             values[present] = of_present
         values[self._weightless] = 0
-        with own.function.blamed(where):
+        with function.blamed(where):
             cost = integer_costs(values, words)
         cost[self._weightless] = 0
         return DrawnWeights(self._bonds, self._all_bonds, values, self._weightless), cost

@@ -82,12 +82,12 @@ class Experiment(ABC):
         """Solve the sample with this number, and return the values of its variables."""
 
     @abstractmethod
+    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
+        """Solve the sample once, and return the results of both `measure` and `in_full`."""
+
     def in_full(self, sample: int) -> Sample:
         """Solve the sample with this number, and return all its weights, its path and its loops."""
-
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        """Return the results of `measure` and `in_full`. Override this to solve only once."""
-        return self.measure(sample), self.in_full(sample)
+        return self.measure_in_full(sample)[1]
 
     def probe(self, seed: int) -> Floats:
         """Return the numbers that a user's model draws for this ensemble, without solving."""

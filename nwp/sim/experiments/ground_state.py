@@ -89,9 +89,6 @@ class PlainGroundState(Experiment):
         weight = strands.weights[0] if path else np.nan
         return self._path_meter.measure(path) | {"path_weight": weight, DISCONNECTED: not path}
 
-    def in_full(self, sample: int) -> Sample:
-        return self.measure_in_full(sample)[1]
-
     def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
         present = self._weights.present(sample)
         weights, strands = self._solve(sample, present)

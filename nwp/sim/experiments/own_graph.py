@@ -1,6 +1,6 @@
 """The ground state of a graph that a user's function builds. It has loops, and no path."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -62,13 +62,6 @@ class OwnGraphs(Experiment):
     def measure(self, sample: int) -> SampleValues:
         return self._values(*self._solve(sample))
 
-    def in_full(self, sample: int) -> Sample:
-        return self._sample(sample, *self._solve(sample))
-
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        solved = self._solve(sample)
-        return self._values(*solved), self._sample(sample, *solved)
-
     def probe(self, seed: int) -> Floats:
         drawn = self._calls.probe((self.ensemble.L, self.ensemble.rho), _DrawnGraph.of, seed)
         return np.concatenate([[len(drawn.numbers)], *drawn.ends.T, real_numbers(drawn.weights)])
@@ -98,12 +91,11 @@ class OwnGraphs(Experiment):
             "energy": state.energy,
         }
 
-    def _sample(self, sample: int, drawn: _DrawnGraph, state: GroundState) -> Sample:
-        def as_array(nodes: Iterable[Hashable]) -> np.ndarray:
-            return np.fromiter(nodes, object)  # A node that is a tuple stays one entry.
+    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
+        drawn, state = self._solve(sample)
 
-        sites = as_array(drawn.numbers)
-        return Sample(
+        sites = np.fromiter(drawn.numbers, object)  # A node that is a tuple stays one entry.
+        return self._values(drawn, state), Sample(
             **self.ensemble.labels(),
             sample=sample,
             distribution=self.disorder.distribution,
@@ -112,7 +104,7 @@ class OwnGraphs(Experiment):
             weights=np.array(drawn.weights, float),
             energy=state.energy,
             path=sites[:0],
-            loops=list(map(as_array, state.loops)),
+            loops=[np.fromiter(loop, object) for loop in state.loops],
             sites=sites,
             own_graph=drawn.graph,
         )

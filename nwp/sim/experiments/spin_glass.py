@@ -67,7 +67,8 @@ class SpinGlass(Experiment):
         # because large dual variables build up along that side. Its greedy first guess does not,
         # but may pick another of several equal ground states, which would change stored samples.
         # So it is used only if every coupling is drawn from a continuous distribution.
-        greedy = disorder.weight_distribution.is_continuous and ensemble.rho == 1
+        is_continuous = not disorder.function and disorder.weight_distribution.is_continuous
+        greedy = is_continuous and ensemble.rho == 1
         beside, path_ends = faces_of_patch(patch).left.reshape(-1, 2), [sources[0], targets[0]]
         self._solver = TouchingLoops(
             patch.sites, patch.ends, beside, path_ends, certified=certified, greedy=greedy
@@ -77,9 +78,6 @@ class SpinGlass(Experiment):
         couplings, used = self._solve(sample)
         energies = [_energy(couplings, opposite) for opposite in used]
         return self._values(*energies, wall=self._wall_moves(*used))
-
-    def in_full(self, sample: int) -> Sample:
-        return self.measure_in_full(sample)[1]
 
     def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
         couplings, used = self._solve(sample)
