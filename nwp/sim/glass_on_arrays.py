@@ -16,7 +16,7 @@ from nwp.limits import MAX_SITES
 from nwp.model.domains.domain import all_sites
 from nwp.model.lattices.patch import cut_patch
 from nwp.model.lattices.square import square
-from nwp.sim.couplings import PlanarGlass, opposite_bonds, too_large_integers
+from nwp.sim.couplings import PlanarGlass, Solve, too_large_integers
 from nwp.sim.graph import MAX_WEIGHT
 from nwp.sim.not_planar import TORUS_REMEDY
 
@@ -71,9 +71,7 @@ def _as_floats(name: str, array: np.ndarray) -> Floats:
     return values
 
 
-def solve_arrays(
-    horizontal: Floats, vertical: Floats, *, are_integers: bool, seed: int | None, certified: bool
-) -> tuple[Indices, Mask]:
+def solve_arrays(horizontal: Floats, vertical: Floats, solve: Solve) -> tuple[Indices, Mask]:
     """Return the pairs of coupled spins, and which of those pairs are opposite in a ground state.
 
     The spins are numbered row by row.
@@ -90,8 +88,7 @@ def solve_arrays(
             )
         horizontal, vertical, number = vertical.T, horizontal.T, number.T
     glass = _dual_lattice(horizontal, vertical, number)
-    used = opposite_bonds(glass, are_integers=are_integers, seed=seed, certified=certified)
-    is_coupled = glass.couplings != 0
+    used, is_coupled = solve(glass), glass.couplings != 0
     return glass.beside.compress(is_coupled, axis=0), used[is_coupled]
 
 

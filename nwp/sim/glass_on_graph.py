@@ -10,20 +10,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from nwp.arrays import Floats, Indices, Integers, Mask
-from nwp.sim.couplings import WEAK, PlanarGlass, opposite_bonds
+from nwp.sim.couplings import WEAK, PlanarGlass, Solve
 from nwp.sim.faces import find_faces
 from nwp.sim.not_planar import not_planar
 from nwp.sim.planarity import planar_drawing
 
 
 def solve_graph(
-    names: Sequence[Hashable],
-    pairs: Indices,
-    couplings: Floats,
-    *,
-    are_integers: bool,
-    seed: int | None,
-    certified: bool,
+    names: Sequence[Hashable], pairs: Indices, couplings: Floats, solve: Solve
 ) -> tuple[Indices, Mask]:
     """Return the pairs of coupled spins, and which of those pairs are opposite in a ground state.
 
@@ -38,8 +32,7 @@ def solve_graph(
     # An edge with the same face on both sides is a bridge. It is on no cycle, so it is satisfied.
     opposite, on_cycle = couplings < 0, np.flatnonzero(dual[:, 0] != dual[:, 1])
     glass = _without_repeats(faces.total, dual[on_cycle], pairs[on_cycle], couplings[on_cycle])
-    used = opposite_bonds(glass, are_integers=are_integers, seed=seed, certified=certified)
-    opposite[on_cycle] = used[: len(on_cycle)]
+    opposite[on_cycle] = solve(glass)[: len(on_cycle)]
     return pairs, opposite
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, compress, pairwise
@@ -168,15 +169,8 @@ def solve_edges(
     start, goals = _path_ends(index, source, targets)
     if len(loops := edges[edges[:, 0] == edges[:, 1]]):
         raise InputError(f"Node {nodes[loops[0, 0]]!r} has a self-loop. Remove that edge.")
-    kinds = set(map(type, weights))
-    values = plain_values(weights, kinds)
-    if values is None:
-        for (u, v), value in zip(edges.tolist(), weights, strict=True):
-            if problem := weight_problem(value):
-                what = problem.format(label)
-                raise InputError(f"The edge {nodes[u]!r} - {nodes[v]!r} has {what}.")
-        values = np.array(weights, float)
-    exact = np.array(weights, object) if all(issubclass(k, Integral) for k in kinds) else None
+    values, are_integers = weights_as_floats(nodes, edges, weights, label, float_limit=math.inf)
+    exact = np.array(weights, object) if are_integers else None
     sources = np.array([] if start is None else [start], np.int32)
     try:
         used = _used_edges(len(nodes), edges, values, exact, sources, goals, seed, certified)
@@ -206,22 +200,35 @@ def _path_ends(
     return index[source], sorted({index[node] for node in wanted})
 
 
-def plain_values(weights: Sequence[float], kinds: set[type]) -> Floats | None:
-    """Return the weights as floats, or None if `weight_problem` must check them one by one."""
-    if not kinds <= {float, np.float64, int, np.int64}:
-        return None
-    try:
-        values = np.fromiter(weights, float, len(weights))
-    except OverflowError:
-        return None
-    limit = math.inf if kinds <= {float, np.float64} else MAX_WEIGHT
-    return values if (np.abs(values) < limit).all() else None
+def weights_as_floats(
+    nodes: Sequence[Hashable],
+    edges: Indices,
+    weights: Sequence[float],
+    label: str,
+    float_limit: float = MAX_WEIGHT,
+    remedy: str = "",
+) -> tuple[Floats, bool]:
+    """Check the edges' weights. Return them as floats, and whether all were integers.
+
+    `float_limit` takes the place of `MAX_WEIGHT` if all are floats. `remedy` ends any message.
+    """
+    kinds = set(map(type, weights))
+    are_integers = all(issubclass(kind, Integral) for kind in kinds)
+    if kinds <= {float, np.float64, int, np.int64}:  # These need not be checked one by one.
+        limit = float_limit if kinds <= {float, np.float64} else MAX_WEIGHT
+        with suppress(OverflowError):
+            if (np.abs(values := np.fromiter(weights, float, len(weights))) < limit).all():
+                return values, are_integers
+    for (u, v), weight in zip(edges.tolist(), weights, strict=True):
+        if problem := _weight_problem(weight, label):
+            raise InputError(f"The edge {nodes[u]!r} - {nodes[v]!r} has {problem}.{remedy}")
+    return np.array(weights, float), are_integers
 
 
-def weight_problem(value: object) -> str | None:
-    """Return what is wrong with a weight, or None. `{!r}` stands for the attribute's name."""
+def _weight_problem(value: object, label: str) -> str | None:
+    """Return what is wrong with a weight, or None. `label` is the attribute's name."""
     if value is None:
-        return "no {!r} attribute"
+        return f"no {label!r} attribute"
     if not isinstance(value, Real | Decimal):
         return f"a weight that is not a number, but of type {type(value).__name__}"
     size = value if isinstance(value, int) else float(value)

@@ -7,19 +7,19 @@ rounds them to integers, and `touching` finds the loops.
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from nwp.arrays import Codes, Floats, Indices, Mask
+from nwp.arrays import Codes, Indices, Mask
 from nwp.checks import checked_seed
 from nwp.errors import InputError
-from nwp.sim.couplings import too_large_integers
+from nwp.sim.couplings import opposite_bonds, too_large_integers
 from nwp.sim.faces import assign_spins
 from nwp.sim.glass_on_arrays import checked_arrays, energy_of, solve_arrays
 from nwp.sim.glass_on_graph import solve_graph, without_parallel_edges
-from nwp.sim.graph import MAX_WEIGHT, numbered_edges, plain_values, weight_problem
+from nwp.sim.graph import numbered_edges, weights_as_floats
 from nwp.sim.matching.certificate import CertificateError
 
 
@@ -134,43 +134,23 @@ def solve_couplings(
     """Do the work of `spin_glass` for a list of edges, which is given as for `solve_edges`."""
     seed = None if seed is None else checked_seed(seed)
     edges = np.array(ends, np.int32).reshape(-1, 2)
-    values, are_integers = _checked_couplings(nodes, edges, couplings, label)
-    names, pairs, simple = without_parallel_edges(nodes, edges, values)
-    found = solve_graph(
-        names, pairs, simple, are_integers=are_integers, seed=seed, certified=certified
-    )
-    spins = _spins(len(names), *found, seed)[: len(nodes)]
-    energy = 0.0 - math.fsum((values * spins[edges].prod(axis=1)).tolist())
-    return SpinState(energy, dict(zip(nodes, spins.tolist(), strict=True)))
-
-
-def _checked_couplings(
-    nodes: Sequence[Hashable], edges: Indices, couplings: Sequence[float], label: str
-) -> tuple[Floats, bool]:
-    """Return the couplings as floats, and whether all were integers."""
-    kinds = set(map(type, couplings))
-    values = plain_values(couplings, kinds)
-    if values is None or np.abs(values).max(initial=0) >= MAX_WEIGHT:
-        for (u, v), coupling in zip(edges.tolist(), couplings, strict=True):
-            if problem := weight_problem(coupling):
-                raise InputError(
-                    f"The edge {nodes[u]!r} - {nodes[v]!r} has {problem.format(label)}. Give each "
-                    "edge its coupling J, and name that attribute with weight=NAME."
-                )
-        values = np.array(couplings, float)
-    are_integers = all(issubclass(kind, Integral) for kind in kinds)
+    remedy = " Give each edge its coupling J, and name that attribute with weight=NAME."
+    values, are_integers = weights_as_floats(nodes, edges, couplings, label, remedy=remedy)
     large = np.flatnonzero(np.abs(values) >= 2**53).tolist()
     if are_integers and any(int(values[i]) != int(couplings[i]) for i in large):
         raise too_large_integers()
-    return values, are_integers
+    names, pairs, simple = without_parallel_edges(nodes, edges, values)
+    solve = partial(opposite_bonds, are_integers=are_integers, seed=seed, certified=certified)
+    spins = _spins(len(names), *solve_graph(names, pairs, simple, solve), seed)[: len(nodes)]
+    energy = 0.0 - math.fsum((values * spins[edges].prod(axis=1)).tolist())
+    return SpinState(energy, dict(zip(nodes, spins.tolist(), strict=True)))
 
 
 def _solve_lattice(horizontal: Any, vertical: Any, seed: int | None, certified: bool) -> SpinState:
     seed = None if seed is None else checked_seed(seed)
     horizontal, vertical, are_integers = checked_arrays(horizontal, vertical)
-    found = solve_arrays(
-        horizontal, vertical, are_integers=are_integers, seed=seed, certified=certified
-    )
+    solve = partial(opposite_bonds, are_integers=are_integers, seed=seed, certified=certified)
+    found = solve_arrays(horizontal, vertical, solve)
     rows, columns = len(horizontal), vertical.shape[1]
     spins = _spins(rows * columns, *found, seed).reshape(rows, columns)
     # Users add up spins and their products, which would soon overflow in 8 bits.
