@@ -54,12 +54,12 @@ def write_failure(name: object, error: OSError) -> str:
 
 
 @contextmanager
-def reporting_write_errors(name: object) -> Iterator[None]:
+def reporting_write_errors(name: object, afterword: str = "") -> Iterator[None]:
     """Turn an `OSError` in the block into an `NwpError` about writing to `name`."""
     try:
         yield
     except OSError as error:
-        raise NwpError(write_failure(name, error)) from None
+        raise NwpError(write_failure(name, error) + afterword) from None
 
 
 @contextmanager

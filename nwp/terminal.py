@@ -77,16 +77,9 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def show_json(document: object) -> None:
     """Print a document as standard JSON, in which NaN and infinity become null."""
+    standard = json.loads(json.dumps(document), parse_constant=lambda name: None)
     with _writing_results():
-        print(json.dumps(_nonfinite_to_none(document), indent=2, allow_nan=False), flush=True)
-
-
-def _nonfinite_to_none(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _nonfinite_to_none(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_nonfinite_to_none(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        print(json.dumps(standard, indent=2), flush=True)
 
 
 def duration(seconds: float) -> str:

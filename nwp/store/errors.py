@@ -3,10 +3,13 @@
 import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from nwp.errors import InputError, NwpError
-from nwp.files import write_failure
+from nwp.files import reporting_write_errors
+
+writing_to = partial(reporting_write_errors, afterword=" What was stored is intact.")
 
 
 class ReadOnlyCopyError(InputError):
@@ -54,12 +57,3 @@ def decoding(store: object) -> Iterator[None]:
             else f"{store} cannot be read ({error}). If the connection is sound, the store is "
             "damaged: download it, and run `nwp campaign verify` on that."
         ) from error
-
-
-@contextmanager
-def writing_to(path: Path) -> Iterator[None]:
-    """Turn an `OSError` from writing to `path` into a message that gives the remedy."""
-    try:
-        yield
-    except OSError as error:
-        raise NwpError(f"{write_failure(path, error)} What was stored is intact.") from None
