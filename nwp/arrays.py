@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Points = NDArray[np.complex128]  # Each point in the plane is written as x + iy.
-Indices = NDArray[np.int32]  # These are the numbers of sites, bonds or vertices.
+Points = NDArray[np.complex128]  # points in the plane, as x + iy
+Indices = NDArray[np.int32]  # numbers of sites, bonds or vertices
 Integers = NDArray[np.int64]
-Words = NDArray[np.uint64]  # Each word holds 64 raw random bits.
-Codes = NDArray[np.int8]  # These are flags, directions and other small numbers.
+Words = NDArray[np.uint64]  # 64 raw random bits each
+Codes = NDArray[np.int8]  # flags, directions and other small numbers
 Mask = NDArray[np.bool_]
-Records = NDArray[np.void]  # This is a structured array, whose rows have named fields.
-Values = NDArray[np.generic]  # The dtype is whichever a variable declares.
+Records = NDArray[np.void]  # a structured array, whose rows have named fields

@@ -30,8 +30,7 @@ class Backlog:
     def __init__(self, store: Store, max_L: int) -> None:
         self._store, self._max_L = store, max_L
         self.missing: dict[Ensemble, list[range]] = {}
-        # Each ensemble's timing is a number of seconds, and the samples that were computed in them.
-        self._timed: dict[Ensemble, tuple[float, float]] = {}
+        self._timed: dict[Ensemble, tuple[float, float]] = {}  # seconds, and the samples in them
         self.scan()
 
     @property

@@ -35,10 +35,10 @@ Spacing = tuple[float, float]  # These are the distances between columns and bet
 class Field:
     """One field, with NaN in its holes. Its columns lie at `x` and its rows at `y`."""
 
-    name: str  # Messages call the field by this name.
+    name: str  # for messages
     values: Floats
     origin: complex
-    spacing: Spacing  # A spacing is negative if its coordinate decreases.
+    spacing: Spacing  # negative where the coordinate decreases
     units: str = ""  # of the spacing
 
     @property

@@ -78,8 +78,8 @@ def _copy_points(
 class ArmExits(NamedTuple):
     """Describes where arms first leave circles. The shape is (arms, radii); NaN means never."""
 
-    steps: Floats  # This is the number of steps from the root, with a fraction of the last.
-    angle: Floats  # This is the direction as seen from the root, followed through all its turns.
+    steps: Floats  # from the root, with a fraction of the last
+    angle: Floats  # as seen from the root, followed through all its turns
 
 
 def arm_exits(arms: Bundle, radii: Floats) -> ArmExits:

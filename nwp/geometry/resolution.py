@@ -35,10 +35,10 @@ LONGEST_STEP = 3.0  # Off a lattice, a straight stretch keeps points at about th
 class Resolution(NamedTuple):
     """The lengths that tell how finely some curves are resolved, whatever points represent them."""
 
-    step: float  # This is the typical length of a step, once the curves are redrawn.
-    unit: float  # This is the persistence length, or the step if that is longer.
-    tolerance: float = 0.0  # Redrawing moves a curve by at most this. If 0, it changes nothing.
-    spacing: float = 0.0  # Redrawing keeps points at about this distance along straight stretches.
+    step: float  # the typical length of a step, once the curves are redrawn
+    unit: float  # the persistence length, or the step if that is longer
+    tolerance: float = 0.0  # how far redrawing may move a curve; 0 if it changes nothing
+    spacing: float = 0.0  # between the points that redrawing keeps on straight stretches
 
     def redrawn(self, bundle: Bundle) -> Bundle:
         """Return the curves without their needless points. No point is moved or added."""

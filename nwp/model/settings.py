@@ -21,7 +21,7 @@ class Setting:
 
     default: int | float | str
     check: Callable[[object], Any]
-    of_disorder: bool = False  # If true, a campaign file gives it under [disorder].
+    of_disorder: bool = False  # under [disorder] in a campaign file
 
 
 SETTINGS = {

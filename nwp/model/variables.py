@@ -44,17 +44,15 @@ class Variable:
 
     long_name: str
     dtype: DTypeLike
-    missing: float | str | None  # This value stands where nothing was computed.
+    missing: float | str | None  # stands where nothing was computed
     dims: tuple[str, ...] = SAMPLE
-    chunk: int = 16384  # A store keeps this many samples in one file.
-    needs_path: bool = False  # If true, shapes without a path do not have the variable.
-    needs_wired_sides: bool = False  # If true, only shapes with wired sides have it.
-    needs_positions: bool = False  # If true, it is NaN for the samples of a user's own graph.
-    # This names a flag variable. A sample whose flag is 1 has no value of this variable.
-    missing_if: str | None = None
-    # A user's observable may be filled in later, so a complete sample need not have it.
-    is_observable: bool = False
-    length: int = 0  # An observable that is an array has a last dimension of this length.
+    chunk: int = 16384  # samples in one file of a store
+    needs_path: bool = False  # only for shapes with a path
+    needs_wired_sides: bool = False  # only for shapes with wired sides
+    needs_positions: bool = False  # NaN for the samples of a user's own graph
+    missing_if: str | None = None  # the flag variable that is 1 where a sample has no value
+    is_observable: bool = False  # may be filled in later, so a complete sample may lack it
+    length: int = 0  # of the last dimension, if an observable is an array
 
     def attrs(self) -> dict[str, float | str]:
         """Return the array's attributes, which make xarray read missing values as NaN."""

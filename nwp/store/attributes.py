@@ -35,7 +35,7 @@ class Campaign:
 
     setup: Setup
     grid: Grid
-    variables: Variables  # An older store may hold fewer than its experiment has today.
+    variables: Variables  # in an older store, maybe fewer than its experiment has today
     model_number: float | None = None  # the value of the store's array of that name, if it has one
 
 

@@ -18,8 +18,7 @@ class Distribution(ABC):
     with a width has the field `sigma`; one without that field ignores the user's `sigma`.
     """
 
-    # This is true if two draws are never equal, so that ground states do not tie.
-    is_continuous: ClassVar[bool]
+    is_continuous: ClassVar[bool]  # two draws are never equal, so ground states do not tie
 
     @classmethod
     def parameter_names(cls) -> list[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwp.arrays import Floats, Integers
+from nwp.arrays import Floats
 
 Vector = tuple[float, ...]  # The components are (x, y, ...).
 
@@ -79,15 +79,12 @@ class Lattice:
         """
         return sum(rank >= 2 for rank in self.ranks)
 
-    def shifts(self) -> Integers:
-        """Return, for each direction, how many cells a step moves along each vector."""
-        return np.array([sign * np.array(bond.shift) for bond in self.bonds for sign in (1, -1)])
-
     def steps(self) -> Floats:
         """Return, for each direction, the displacement (x, y, ...) of a step."""
         basis = np.array(self.basis)
         within = [sign * (basis[b.head] - basis[b.tail]) for b in self.bonds for sign in (1, -1)]
-        return self.shifts() @ np.array(self.vectors) + within
+        shifts = [sign * np.array(b.shift) for b in self.bonds for sign in (1, -1)]
+        return np.array(shifts) @ np.array(self.vectors) + within
 
     def __str__(self) -> str:
         space = "" if self.dimension == 2 else f" in {self.dimension} dimensions"

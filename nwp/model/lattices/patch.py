@@ -26,9 +26,9 @@ class Patch:
     lattice: Lattice
     # `index[..., row, column, k]` is the number of site k of that cell, or ABSENT if it is outside.
     index: Indices
-    ends: Indices  # Row i holds the sites at the tail and the head of bond i.
-    kind: Codes  # Bond i is a copy of `lattice.bonds[kind[i]]`.
-    corner: Vector | None = None  # The first cell lies here; None means at the origin.
+    ends: Indices  # the sites at the tail and the head of each bond
+    kind: Codes  # which of `lattice.bonds` each bond is a copy of
+    corner: Vector | None = None  # of the first cell; None for the origin
 
     @property
     def sites(self) -> int:

@@ -43,10 +43,8 @@ class Experiment(ABC):
     # These are all the variables that `measure` can return. One may be added in a later release,
     # because each store records which of them it holds.
     variables: ClassVar[Variables]
-    # If this is not empty, it replaces the shape's caption under a picture of a sample.
-    caption: ClassVar[str] = ""
-    # This is the measured peak memory, as a multiple of that of a plain ground state.
-    relative_memory: ClassVar[float] = 1.0
+    caption: ClassVar[str] = ""  # if any, in place of the shape's under a picture of a sample
+    relative_memory: ClassVar[float] = 1.0  # the measured peak, over a plain ground state's
     _weights: Weights
 
     def __init__(self, seed: int, disorder: Disorder, ensemble: Ensemble, certified: bool) -> None:

@@ -40,8 +40,7 @@ class PlainGroundState(Experiment):
         **LOOP_VARIABLES,
         "energy": Variable("total weight of the path and all loops", np.float64, np.nan),
     }
-    # A subclass sets this if it hides bonds from the solver even when there is no dilution.
-    removes_bonds: ClassVar[bool] = False
+    removes_bonds: ClassVar[bool] = False  # hides bonds from the solver even without dilution
 
     def __init__(self, seed: int, disorder: Disorder, ensemble: Ensemble, certified: bool) -> None:
         super().__init__(seed, disorder, ensemble, certified)

@@ -62,6 +62,23 @@ class OwnGraphs(Experiment):
     def measure(self, sample: int) -> SampleValues:
         return self._values(*self._solve(sample))
 
+    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
+        drawn, state = self._solve(sample)
+        sites = np.fromiter(drawn.numbers, object)  # A node that is a tuple stays one entry.
+        return self._values(drawn, state), Sample(
+            **self.ensemble.labels(),
+            sample=sample,
+            distribution=self.disorder.distribution,
+            sigma=None,
+            bonds=sites[drawn.ends],
+            weights=np.array(drawn.weights, float),
+            energy=state.energy,
+            path=sites[:0],
+            loops=[np.fromiter(loop, object) for loop in state.loops],
+            sites=sites,
+            own_graph=drawn.graph,
+        )
+
     def probe(self, seed: int) -> Floats:
         drawn = self._calls.probe((self.ensemble.L, self.ensemble.rho), _DrawnGraph.of, seed)
         return np.concatenate([[len(drawn.numbers)], *drawn.ends.T, real_numbers(drawn.weights)])
@@ -90,21 +107,3 @@ class OwnGraphs(Experiment):
             "n_edges": len(drawn.weights),
             "energy": state.energy,
         }
-
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        drawn, state = self._solve(sample)
-
-        sites = np.fromiter(drawn.numbers, object)  # A node that is a tuple stays one entry.
-        return self._values(drawn, state), Sample(
-            **self.ensemble.labels(),
-            sample=sample,
-            distribution=self.disorder.distribution,
-            sigma=None,
-            bonds=sites[drawn.ends],
-            weights=np.array(drawn.weights, float),
-            energy=state.energy,
-            path=sites[:0],
-            loops=[np.fromiter(loop, object) for loop in state.loops],
-            sites=sites,
-            own_graph=drawn.graph,
-        )
