@@ -17,8 +17,8 @@ from nwp.model.domains.domain import all_sites
 from nwp.model.lattices.patch import cut_patch
 from nwp.model.lattices.square import square
 from nwp.sim.couplings import PlanarGlass, Solve, too_large_integers
+from nwp.sim.glass_on_graph import TORUS_REMEDY
 from nwp.sim.graph import MAX_WEIGHT
-from nwp.sim.not_planar import TORUS_REMEDY
 
 BYTES_PER_SPIN = 350  # A solve takes about this much memory.
 MAX_CORNERS_KEPT = 2**20  # The bonds of a lattice up to this size are kept for the next call.

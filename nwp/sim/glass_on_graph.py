@@ -1,6 +1,7 @@
 """Turn couplings on a planar graph into a problem of loops on its dual graph, and solve that.
 
-The dual graph has a site in each face of a drawing of the graph, and a bond across each edge.
+The dual graph has a site in each face of a drawing of the graph, and a bond across each edge. A
+graph that is not planar gets an error that says why, and what to do about it.
 """
 
 import math
@@ -10,10 +11,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from nwp.arrays import Floats, Indices, Integers, Mask
+from nwp.errors import InputError
 from nwp.sim.couplings import WEAK, PlanarGlass, Solve
 from nwp.sim.faces import find_faces
-from nwp.sim.not_planar import not_planar
 from nwp.sim.planarity import planar_drawing
+
+MAX_EDGES_TO_SEARCH = 1000  # The search for the cause tests planarity once for each edge.
+TORUS_REMEDY = "Leave one of its directions open: a cylinder is planar."
 
 
 def solve_graph(
@@ -26,7 +30,7 @@ def solve_graph(
     """
     clockwise = planar_drawing(len(names), pairs)
     if clockwise is None:
-        raise not_planar(names, pairs)
+        raise _not_planar(names, pairs)
     faces = find_faces(clockwise)
     dual = faces.left.reshape(-1, 2)
     # An edge with the same face on both sides is a bridge. It is on no cycle, so it is satisfied.
@@ -86,3 +90,51 @@ def _without_repeats(sites: int, ends: Indices, beside: Indices, couplings: Floa
     beside = np.concatenate([beside, beside[is_repeat]])
     couplings = np.append(couplings, np.zeros(len(middles)))
     return PlanarGlass(sites + len(middles), halves, beside, couplings, scattered=True)
+
+
+def _not_planar(names: Sequence[Hashable], ends: Indices) -> InputError:
+    """Return the error for a graph that is not planar. Row i of `ends` holds edge i's nodes."""
+    degree = np.bincount(ends.ravel(), minlength=len(names))
+    sentences = [
+        "The graph is not planar: however it is drawn, some of its edges cross. The exact method "
+        "needs a planar graph, and without one the problem is NP-hard in general.",
+        _cause(names, ends, int(np.count_nonzero(degree))),
+    ]
+    hub, coupled = int(degree.argmax()), degree[degree > 0]
+    others = ends[(ends != hub).all(axis=1)]
+    if degree[hub] > 2 * np.median(coupled) and planar_drawing(len(names), others) is not None:
+        sentences.append(
+            f"It is planar without the node {names[hub]!r}. If that stands for a magnetic field, "
+            "only spins round one face can be coupled to it."
+        )
+    elif len(coupled) >= 9 and coupled.min() == coupled.max() and coupled[0] in (3, 4, 6):
+        sentences.append(
+            f"Every spin has {coupled[0]} neighbours, so it may be a lattice on a torus. "
+            + TORUS_REMEDY
+        )
+    return InputError(" ".join(filter(None, sentences)))
+
+
+def _cause(names: Sequence[Hashable], ends: Indices, nodes: int) -> str:
+    """Return a sentence that proves the graph not planar, or "" if that would take long.
+
+    By Kuratowski's theorem, a graph from which no edge can be removed without making it planar is
+    K5 or K3,3, with paths in place of edges.
+    """
+    if len(ends) > 3 * nodes - 6:
+        return (
+            f"It has {len(ends):,} couplings, and a planar graph of {nodes:,} spins has at most "
+            f"{3 * nodes - 6:,}."
+        )
+    if len(ends) > MAX_EDGES_TO_SEARCH:
+        return ""
+    coupled, numbers = np.unique(ends.ravel(), return_inverse=True)
+    ends, kept = numbers.reshape(-1, 2).astype(np.int32), np.ones(len(ends), bool)
+    for edge in range(len(ends)):
+        kept[edge] = False
+        kept[edge] = planar_drawing(nodes, ends[kept]) is not None
+    forks = coupled[np.bincount(ends[kept].ravel(), minlength=nodes) > 2]
+    return (
+        f"Separate paths join the nodes {', '.join(repr(names[node]) for node in forks)} as in "
+        f"the graph {'K5' if len(forks) == 5 else 'K3,3'}, which is not planar."
+    )

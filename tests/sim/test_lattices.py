@@ -15,7 +15,7 @@ from nwp.model.lattices import LATTICES
 from nwp.model.lattices.lattice import Bond, Lattice
 from nwp.sim import oracle
 from nwp.sim.matching.certificate import CertificateError
-from nwp.sim.wiring import Wiring
+from nwp.sim.solver import Wiring
 from tests.sim.test_graph import brute_force
 
 PLANE = {"square": 4, "honeycomb": 3, "triangular": 6}  # neighbours of a site
