@@ -5,5 +5,5 @@ Start with `dataset.from_curves`, which turns arrays of points into a Dataset fo
 takes them without one. `fields.from_fields` gets such curves from two-dimensional fields, which
 `field_grid` checks and `level_lines` traces.
 `controls.control` generates the controls: lattice curves in `walks` and `in_shapes`, and SLE itself
-in `sle`, which builds on `slits`, `force` and `crossings`.
+in `sle`, which builds on `slits` and `crossings`.
 """

@@ -14,11 +14,10 @@ from nwp import checks
 from nwp.arrays import Points
 from nwp.checks import require_memory
 from nwp.curves.dataset import from_curves
-from nwp.curves.in_shapes import walks_in
+from nwp.curves.in_shapes import absorbed_walk, between_wired_sides, tree_path, walks_in
 from nwp.curves.sle import least_force, sle
 from nwp.curves.upward import SIZE_RATIO
 from nwp.curves.walks import loop_erased_walk, percolation_hull, reflected_loop_erased_walk
-from nwp.curves.wired_controls import absorbed_walk, between_wired_sides, tree_path
 from nwp.errors import InputError
 from nwp.model.ensemble import DEFAULT_LATTICE, ensemble_combinations
 from nwp.model.grid import Grid, with_model_number

@@ -1,10 +1,15 @@
-"""Loop-erased walks in the model's own shapes, laid out as its ground states are.
+"""Control curves in the model's own shapes, laid out as its ground states are.
 
-The walk that may not touch the boundary is SLE(2), and has the domain Markov property. The one that
-is reflected is SLE(2; -1, -1), and lacks it: the true walk must keep clear of its past, whereas a
-fresh one in what is left of the domain bounces off it.
+The loop-erased walk that may not touch the boundary is SLE(2), and has the domain Markov property.
+The one that is reflected is SLE(2; -1, -1), and lacks it: the true walk must keep clear of its
+past, whereas a fresh one in what is left of the domain bounces off it.
+
+The loop-erased walk between two absorbing wired sides is plain SLE(2). The path on a minimum
+spanning tree is a global optimum like our paths, and a fractal with d_f near 1.22. It is not known
+to be SLE, so it shows how well the tests tell SLE from a near miss.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +17,24 @@ import xarray as xr
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import spsolve
 
-from nwp._numba import kernel
-from nwp.arrays import Floats, Indices, Mask
-from nwp.curves.walks import random_bits
+from nwp._numba import inline, kernel
+from nwp.arrays import Codes, Floats, Indices, Integers, Mask, Points
+from nwp.curves.walks import LEFT, RIGHT, UP, loop_erased_walk, random_bits
 from nwp.errors import InputError
+from nwp.geometry.steps import letters
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.grid import Grid
 from nwp.model.variables import CONTINUATION_VARIABLES, PATH_VARIABLES, SampleValues, Variables
 from nwp.sim.path_meter import PathMeter, encode_path, steps_to_leave
+
+NOT_REACHED = -1
+STEPS = np.array([1, -1, 1j, -1j])  # These are the steps RIGHT, LEFT, UP and DOWN.
+# An entry of the heap is one integer: a bond's weight, and below that the site to which the bond
+# leads and the direction in which it does.
+WEIGHT_BITS, MOVE_BITS = 31, 31
+
+Draw = Callable[[np.random.Generator, int, int], Points]  # It is given the sizes L and L_x.
 
 
 class _Graph(NamedTuple):
@@ -123,10 +137,10 @@ def walks_in(grid: Grid, *, reflected: bool, markov: bool, seed: int) -> xr.Data
         walker = Walker(ensemble, reflected=reflected)
         rng = np.random.default_rng([seed, ensemble.L, ensemble.L_x, *ensemble.shape.encode()])
         rows[ensemble] = [walker.row(rng, markov=markov) for _ in range(count)]
-    return as_simulated(grid, variables, rows)
+    return _as_simulated(grid, variables, rows)
 
 
-def as_simulated(
+def _as_simulated(
     grid: Grid, variables: Variables, rows: dict[Ensemble, list[SampleValues]]
 ) -> xr.Dataset:
     """Lay out each ensemble's rows as `nwp.simulate` does, but without the dimension rho."""
@@ -136,3 +150,120 @@ def as_simulated(
             region = grid.region(ensemble, variable, slice(len(samples)))
             values[name][region] = [sample[name] for sample in samples]
     return grid.dataset(variables, values).squeeze("rho", drop=True)
+
+
+def absorbed_walk(rng: np.random.Generator, L: int, L_x: int) -> Points:
+    """Draw a loop-erased walk from the row y = 0 to the row y = L, which both absorb it.
+
+    The width plays no part: at L_x = 4L, about one walk in 1e5 would wind round the cylinder.
+    """
+    return loop_erased_walk(rng, L)
+
+
+def tree_path(rng: np.random.Generator, L: int, L_x: int) -> Points:
+    """Draw the path between the two sides on the minimum spanning tree of random weights."""
+    return path_on_tree(rng.integers(2**WEIGHT_BITS, size=(L, L_x, 2), dtype=np.int32))
+
+
+def path_on_tree(weights: Integers) -> Points:
+    """Return the path between the wired sides of a cylinder on its minimum spanning tree.
+
+    `weights[y, x]` holds the weights of the bonds that lead right and up from the site (x, y). The
+    bonds along the rows y = 0 and y = L count as free. The path is measured from its start.
+    """
+    L, L_x, _ = weights.shape
+    entered_by = np.full((L + 1) * L_x, NOT_REACHED, np.int8)
+    directions = np.empty(len(entered_by), np.int8)
+    heap = np.empty(weights.size + 1, np.int64)
+    end = _grow_tree(weights.ravel(), L_x, entered_by, heap)
+    count = _trace_back(end, L_x, entered_by, directions)
+    return np.append(0, np.cumsum(STEPS[directions[:count][::-1]]))
+
+
+@inline
+def _neighbour(site: int, direction: int, width: int) -> int:
+    if direction == RIGHT:
+        return site + 1 if (site + 1) % width else site + 1 - width
+    if direction == LEFT:
+        return site - 1 if site % width else site - 1 + width
+    return site + width if direction == UP else site - width
+
+
+@inline
+def _push(heap: Integers, size: int, entry: np.int64) -> None:
+    """Add an entry to a binary heap that has `size` entries."""
+    place = size
+    while place and heap[(place - 1) >> 1] > entry:
+        heap[place] = heap[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    heap[place] = entry
+
+
+@inline
+def _pop(heap: Integers, size: int) -> int:
+    """Remove the least entry from a binary heap that has `size` entries, and return it."""
+    least, last, place = heap[0], heap[size - 1], 0
+    while 2 * place + 1 < size - 1:
+        left = 2 * place + 1
+        child = left + (heap[left + 1] < heap[left])
+        if last <= heap[child]:
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = last
+    return int(least)
+
+
+@kernel
+def _grow_tree(weights: Integers, width: int, entered_by: Codes, heap: Integers) -> int:
+    """Grow the tree from the bottom row by Prim's algorithm, and return the top site that it hits.
+
+    `entered_by` receives the direction of the step by which the tree reached each site.
+    """
+    for x in range(width):
+        entered_by[x] = UP
+        _push(heap, x, np.int64(weights[2 * x + 1]) << MOVE_BITS | 4 * (x + width) + UP)
+    size = width
+    while True:
+        move = _pop(heap, size) & (1 << MOVE_BITS) - 1
+        size -= 1
+        site = move >> 2
+        if entered_by[site] != NOT_REACHED:
+            continue
+        entered_by[site] = move & 3
+        if site >= len(entered_by) - width:
+            return site
+        for direction in range(4):
+            other = _neighbour(site, direction, width)
+            if entered_by[other] == NOT_REACHED:
+                # The bond is listed at its left or lower end.
+                owner = other if direction & 1 else site
+                weight = np.int64(weights[2 * owner + (direction >= UP)])
+                _push(heap, size, weight << MOVE_BITS | 4 * other + direction)
+                size += 1
+
+
+@kernel
+def _trace_back(site: int, width: int, entered_by: Codes, directions: Codes) -> int:
+    """List the steps that led from the bottom row to `site`, last first, and return their count."""
+    count = 0
+    while site >= width:
+        directions[count] = entered_by[site]
+        site = _neighbour(site, entered_by[site] ^ 1, width)
+        count += 1
+    return count
+
+
+def between_wired_sides(grid: Grid, draw: Draw, seed: int) -> xr.Dataset:
+    """Return the Dataset that `nwp.simulate` would, with these curves for paths and without rho."""
+    codes = np.zeros((3, 3), np.uint8)
+    codes[STEPS.real.astype(int), STEPS.imag.astype(int)] = letters(STEPS.view(float).reshape(4, 2))
+    rows = {}
+    for ensemble, count in grid.samples.items():
+        assert isinstance(ensemble.domain, PathDomain)
+        meter = PathMeter(ensemble.domain)
+        rng = np.random.default_rng([seed, ensemble.L, ensemble.L_x])
+        steps = (np.diff(draw(rng, ensemble.L, ensemble.L_x)) for _ in range(count))
+        paths = (codes[z.real.astype(int), z.imag.astype(int)].tobytes().decode() for z in steps)
+        rows[ensemble] = list(map(meter.measure, paths))
+    return _as_simulated(grid, PATH_VARIABLES, rows)

@@ -4,5 +4,5 @@ A point is a complex number x + iy. Start with `steps`, which stores a lattice p
 `bundle`, which packs many curves into one array. `measures` and `passage` measure a bundle: winding
 angle, lengths, and the side on which a curve passes a point. `frames` maps a domain to the half
 plane or the strip, where `zipper` computes Loewner's driving function. A polygon needs a numerical
-conformal map: that is `conformal`, which builds on `polygon`, `nodes` and `geodesic`.
+conformal map: that is `conformal`, which builds on `polygon` and `geodesic`.
 """

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nwp
-from nwp.curves.seams import broken_axes
+from nwp.curves.fields import broken_axes
 from tests.zoo import random_fields
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,7 +6,7 @@ import pytest
 
 import nwp
 from nwp import analysis
-from nwp.curves.wired_controls import path_on_tree
+from nwp.curves.in_shapes import path_on_tree
 
 
 @pytest.mark.parametrize(("L", "L_x"), [(2, 3), (5, 4), (7, 15)])
