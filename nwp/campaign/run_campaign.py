@@ -18,8 +18,7 @@ from nwp.errors import InputError
 from nwp.files import require_local
 from nwp.limits import MAX_SITES
 from nwp.sim.sample import Sample
-from nwp.store.lazy_dataset import identity
-from nwp.store.source import open_store
+from nwp.store.source import identity, open_store
 from nwp.store.store import Store
 
 SECONDS_FOR_ANSWER = 10  # A worker that takes longer counts as unable to see the store.

@@ -43,8 +43,8 @@ def verify(
     To replay samples of your own code, name the campaign file in place of the store.
     """
     from nwp.campaign import opening
-    from nwp.store.repair import discard, restore_layout
     from nwp.store.store import Store
+    from nwp.store.verify import discard, restore_layout
 
     if force and not repair:
         raise InputError("--force goes with --repair.")
@@ -119,7 +119,7 @@ def _verify_and_print(store: "Store", replays: int) -> "VerificationResult":
 
 
 def _require_force_if_drastic(findings: "VerificationResult", force: bool, name: str) -> None:
-    from nwp.store.repair import reason_to_confirm
+    from nwp.store.verify import reason_to_confirm
 
     if not force and (reason := reason_to_confirm(findings)):
         raise NwpError(

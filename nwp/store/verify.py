@@ -1,8 +1,9 @@
-"""Finding damage in a store, without writing to it.
+"""Finding damage in a store, and discarding it so that a run computes it again.
 
-There are three checks. Every chunk must be readable and hold a value for each complete sample. The
-variables of each sample must agree with each other, by a test that the experiment supplies. And a
-few random samples are computed again, and must come out as they are stored.
+`verify` writes nothing, and makes three checks. Every chunk must be readable and hold a value for
+each complete sample. The variables of each sample must agree with each other, by a test that the
+experiment supplies. And a few random samples are computed again, and must come out as they are
+stored.
 
 With a user's own code, the last check needs that code to be handed over. And a replay that differs
 then shows damage only if the code is unchanged and still gives the ensemble's other samples.
@@ -18,9 +19,10 @@ from nwp.arrays import Mask
 from nwp.model.ensemble import Ensemble
 from nwp.model.variables import COMPLETION_VARIABLE, SampleBatch, VariableArray, variables_for
 from nwp.sim.experiments.experiment import CrossCheck
-from nwp.store import replays
+from nwp.store import extension, layout, replays
 from nwp.store.errors import DamageError
 from nwp.store.layout import Fault
+from nwp.store.lease import Lease
 from nwp.store.ranges import ranges_where, split_range
 from nwp.store.store import Store
 
@@ -87,7 +89,7 @@ def verify(store: Store, count: int, progress: Callable[[int, int], None]) -> Ve
         for item in damage:
             here = slice(item.samples.start - block.start, item.samples.stop - block.start)
             replayable[here] = False
-            intact[here] &= is_of_observables(store, item)
+            intact[here] &= _is_of_observables(store, item)
         found.samples += int(complete.sum())
         found.spoiled += int(complete.sum() - intact.sum())
         found.damage += damage
@@ -112,13 +114,13 @@ def verify(store: Store, count: int, progress: Callable[[int, int], None]) -> Ve
             one = range(sample, sample + 1)
             found.damage.append(Damage(tuple(wrong), "differs from its replay", ensemble, one))
             found.failed_replays += 1
-            if not is_of_observables(store, found.damage[-1]):
+            if not _is_of_observables(store, found.damage[-1]):
                 found.spoiled += 1
                 found.failed_own_replays += store.setup.disorder.function is not None
     return found
 
 
-def is_of_observables(store: Store, item: Damage) -> bool:
+def _is_of_observables(store: Store, item: Damage) -> bool:
     """Return whether only observables are damaged, which leaves the sample itself intact."""
     return all(store.campaign.variables[name].is_observable for name in item.variables)
 
@@ -228,3 +230,65 @@ def _choose_replays(
         if share:
             numbers = np.concatenate([np.arange(r.start, r.stop) for r in undamaged[ensemble]])
             yield ensemble, sorted(rng.choice(numbers, share, replace=False).tolist())
+
+
+def reason_to_confirm(findings: VerificationResult) -> str:
+    """Return why the repair is drastic or doubtful and needs `--force`, or "" if it is not."""
+    if gone := [fault.name for fault in findings.layout if fault.is_gone]:
+        return f"all of {gone[0]!r} is gone, which a copy may bring back"
+    if any(fault.what == layout.REORDERED for fault in findings.layout):
+        return "it restores only the labels, which is wrong if nwp's own variables were saved too"
+    if 2 * findings.spoiled > findings.samples:
+        return f"it would discard {findings.spoiled:,} of the {findings.samples:,} samples"
+    if 2 * findings.failed_replays > findings.replayed > 1:
+        return (
+            f"{findings.failed_replays} of {findings.replayed} replays differ, so most of the "
+            "store is in doubt: its attributes may have been edited"
+        )
+    if findings.failed_own_replays:
+        return (
+            f"{findings.failed_own_replays} sample(s) may differ from their replays because a file "
+            "or a library that your function uses has changed, and not because of damage"
+        )
+    return ""
+
+
+def restore_layout(store: Store) -> None:
+    """Rewrite the arrays' metadata and the coordinates, keeping every chunk of samples."""
+    store.faults = []
+    store.change(lambda lease: extension.lay_out(store.path, lease, store.attrs))
+
+
+def discard(store: Store, damage: list[Damage]) -> None:
+    """Mark the damaged samples as missing, and delete the chunks that cannot be read.
+
+    If only an observable is damaged, the sample stays, and just that is marked as missing.
+    """
+
+    def mark_and_delete(lease: Lease) -> None:
+        # Samples are marked as missing in the completion variable, and Zarr cannot change a chunk
+        # that it cannot read. So delete that variable's unreadable chunks first.
+        for item in damage:
+            if item.unreadable and COMPLETION_VARIABLE in item.variables:
+                _delete_chunk(store, lease, item)
+        for item in damage:
+            marks = [COMPLETION_VARIABLE]
+            if _is_of_observables(store, item):
+                marks = [] if item.unreadable else list(item.variables)
+            for name in marks:
+                store.put(lease, item.ensemble, name, item.samples, np.nan)
+            if item.unreadable:
+                _delete_chunk(store, lease, item)
+
+    store.change(mark_and_delete)
+
+
+def _delete_chunk(store: Store, lease: Lease, item: Damage) -> None:
+    """Delete a damaged chunk, with its neighbours along any dimension after `sample`."""
+    (name,) = item.variables
+    campaign, array = store.campaign, store.path / name
+    number = item.samples.start // campaign.variables[name].chunk
+    index = (*campaign.grid.cell(item.ensemble), number)
+    key = layout.separator_of(store.path, campaign).join(["c", *map(str, index)])
+    for chunk in [array / key, *array.glob(f"{key}.*")]:
+        lease.remove(chunk)
