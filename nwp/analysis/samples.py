@@ -21,10 +21,10 @@ from nwp.errors import InputError
 from nwp.geometry.frames import Polygon
 from nwp.model.domains import ALL_DOMAINS, DEFAULT_SHAPE, DOMAINS
 from nwp.model.domains.domain import PathDomain
-from nwp.model.grid import CONTROL, MODEL, model_number, with_sorted_labels
+from nwp.model.grid import CONTROL, MODEL, MODEL_NUMBER, model_number, with_sorted_labels
 from nwp.model.lattices import DEFAULT_LATTICE, checked_lattice
 from nwp.model.lattices.lattice import Lattice
-from nwp.model.variables import AXES, COMPLETION_VARIABLE, GRID, MODEL_NUMBER
+from nwp.model.variables import AXES, COMPLETION_VARIABLE, GRID
 
 MIN_L_FOR_VERDICT = 32  # Ground states on a smaller lattice are never called "incompatible".
 # A smaller lattice with this many samples is preferred to a larger lattice with fewer.

@@ -13,7 +13,8 @@ from nwp.curves.in_polygon import place_in_polygon
 from nwp.curves.points import Curves, checked_curves, point_variable, typical_step
 from nwp.curves.upward import place_upward
 from nwp.errors import InputError
-from nwp.model.variables import FIXED, PATH_VARIABLES
+from nwp.model.grid import FIXED
+from nwp.model.variables import PATH_VARIABLES
 
 
 def from_curves(

@@ -18,21 +18,42 @@ from nwp.model.disorder.disorder import MODEL_ROLES
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.settings import DEFAULTS, SETTINGS
-from nwp.model.variables import (
-    AXES,
-    FIXED,
-    GRID,
-    MODEL_NUMBER,
-    MODEL_VARIABLE,
-    Variable,
-    VariableArray,
-    Variables,
-    describe_coordinate,
-)
+from nwp.model.variables import AXES, GRID, Variable, VariableArray, Variables
 
 # Samples that differ in one of these attributes are of different models, and must not be pooled.
 MODEL = tuple(name for name in SETTINGS if name != "seed") + MODEL_ROLES
 CONTROL = ("control", "kappa", "force", "stretch", "geometry")
+
+# These are the descriptions of the coordinates, which become their attribute `long_name`.
+COORDINATES = {
+    "L": "rows of the lattice; diameter of a disc",
+    "L_x": "columns of the lattice",
+    "rho": "fraction of bonds with a random weight",
+    "shape": "shape of the lattice",
+    "sample": "sample number",
+    "checkpoint": "checkpoint number, by ascending angle",
+    "loop_bin": "least length of the loops in the bin",
+}
+
+# Every store has these variables. They describe the ensembles, and do not depend on the samples.
+FIXED = {
+    "phi": Variable(
+        "angle of the checkpoint in the half plane, in radians",
+        np.float64,
+        np.nan,
+        ("L", "shape", "checkpoint"),
+    ),
+    "planned": Variable("1 where the grid holds an ensemble", np.int8, -1, GRID),
+}
+
+# `xarray.concat` keeps only the first Dataset's attributes, so a variable names the model too.
+MODEL_NUMBER = "model_number"
+MODEL_VARIABLE = Variable("hash of the model's settings", np.float64, np.nan, GRID)
+
+
+def describe_coordinate(dim: str) -> str:
+    """Return a coordinate's `long_name`. One that is not listed belongs to an observable."""
+    return COORDINATES.get(dim, "position in the observable's array")
 
 
 class Grid:

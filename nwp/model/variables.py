@@ -75,38 +75,6 @@ class Variable:
 
 Variables = Mapping[str, Variable]
 
-# These are the descriptions of the coordinates, which become their attribute `long_name`.
-COORDINATES = {
-    "L": "rows of the lattice; diameter of a disc",
-    "L_x": "columns of the lattice",
-    "rho": "fraction of bonds with a random weight",
-    "shape": "shape of the lattice",
-    "sample": "sample number",
-    "checkpoint": "checkpoint number, by ascending angle",
-    "loop_bin": "least length of the loops in the bin",
-}
-
-
-def describe_coordinate(dim: str) -> str:
-    """Return a coordinate's `long_name`. One that is not listed belongs to an observable."""
-    return COORDINATES.get(dim, "position in the observable's array")
-
-
-# Every store has these variables. They describe the ensembles, and do not depend on the samples.
-FIXED = {
-    "phi": Variable(
-        "angle of the checkpoint in the half plane, in radians",
-        np.float64,
-        np.nan,
-        ("L", "shape", "checkpoint"),
-    ),
-    "planned": Variable("1 where the grid holds an ensemble", np.int8, -1, GRID),
-}
-
-# `xarray.concat` keeps only the first Dataset's attributes, so a variable names the model too.
-MODEL_NUMBER = "model_number"
-MODEL_VARIABLE = Variable("hash of the model's settings", np.float64, np.nan, GRID)
-
 # This declares a property of the path, which a sample lacks if it has no path.
 path_variable = partial(Variable, needs_path=True, missing_if=DISCONNECTED)
 
@@ -129,13 +97,6 @@ CONTINUATION_VARIABLES = {
     "cut": path_variable("steps that both paths share", np.int32, -1),
     "fresh_path": path_variable("steps of the whole second path", object, "", chunk=1024),
     "fresh_length": path_variable("bonds in the whole second path", np.int32, -1),
-}
-
-# An experiment that allows dilution adds this variable.
-DILUTION_VARIABLES = {
-    DISCONNECTED: Variable(
-        "1 if dilution cuts the path's ends apart, else 0", np.int8, -1, needs_path=True
-    )
 }
 
 

@@ -13,11 +13,12 @@ from nwp.errors import InputError
 from nwp.model.disorder.disorder import MODEL_ROLES, Disorder
 from nwp.model.domains import ALL_DOMAINS, DEFAULT_SHAPE, GRAPH
 from nwp.model.ensemble import USUAL_CHOICES, Choices, Ensemble, ensemble_combinations
+from nwp.model.grid import COORDINATES, FIXED, MODEL_NUMBER
 from nwp.model.lattices import DEFAULT_LATTICE, checked_lattice
 from nwp.model.lattices.lattice import Lattice
 from nwp.model.settings import DEFAULTS, SETTINGS, checked_setting
 from nwp.model.user_code.function import UserFunction
-from nwp.model.variables import COORDINATES, FIXED, MODEL_NUMBER, Variables
+from nwp.model.variables import Variables
 from nwp.sim import observables as own
 from nwp.sim.experiments import DEFAULT_EXPERIMENT, EXPERIMENTS
 from nwp.sim.experiments.experiment import CrossCheck, Experiment

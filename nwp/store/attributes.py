@@ -15,8 +15,8 @@ from nwp.errors import InputError, NwpError
 from nwp.model.disorder.disorder import MODEL_ROLES, OWN
 from nwp.model.domains import ALL_DOMAINS
 from nwp.model.ensemble import Ensemble
-from nwp.model.grid import Grid, model_number
-from nwp.model.variables import MODEL_NUMBER, Variables
+from nwp.model.grid import MODEL_NUMBER, Grid, model_number
+from nwp.model.variables import Variables
 from nwp.sim.setup import Setup
 from nwp.store import migrations
 from nwp.store.lease import Lease

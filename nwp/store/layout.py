@@ -23,17 +23,8 @@ import zarr
 from numpy.typing import ArrayLike
 from zarr.codecs import ZstdCodec
 
-from nwp.model.variables import (
-    AXES,
-    FIXED,
-    GRID,
-    MODEL_NUMBER,
-    MODEL_VARIABLE,
-    SAMPLE,
-    Variable,
-    VariableArray,
-    describe_coordinate,
-)
+from nwp.model.grid import FIXED, MODEL_NUMBER, MODEL_VARIABLE, describe_coordinate
+from nwp.model.variables import AXES, GRID, SAMPLE, Variable, VariableArray
 from nwp.store.attributes import Campaign
 from nwp.store.errors import DamageError, ReadOnlyCopyError, decoding
 from nwp.store.network import read_latest

@@ -31,9 +31,7 @@ def checked_dimension(dimension: object) -> int:
     return integer("dimension", dimension, 2, MAX_DIMENSION)
 
 
-def checked_lattice(
-    name: object = DEFAULT_LATTICE.name, dimension: object = DEFAULT_LATTICE.dimension
-) -> Lattice:
+def checked_lattice(name: object, dimension: object) -> Lattice:
     """Return the lattice with this name and dimension, or raise `InputError` if there is none."""
     wanted = checked_dimension(dimension)
     lattice = LATTICES[choice("lattice", name, LATTICES)](wanted)

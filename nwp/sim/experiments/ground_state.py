@@ -12,7 +12,6 @@ from nwp.model.disorder.weights import DrawnWeights, Weights
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.variables import (
-    DILUTION_VARIABLES,
     DISCONNECTED,
     PATH_VARIABLES,
     SampleValues,
@@ -32,7 +31,9 @@ from nwp.sim.wired_sides import WiredSides
 class PlainGroundState(Experiment):
     name = "ground-state"
     variables: ClassVar[Variables] = PATH_VARIABLES | {
-        **DILUTION_VARIABLES,
+        DISCONNECTED: Variable(
+            "1 if dilution cuts the path's ends apart, else 0", np.int8, -1, needs_path=True
+        ),
         "path_weight": path_variable("total weight of the path", np.float64, np.nan),
         "crossings": Variable(
             "strands that cross between the wired sides", np.int32, -1, needs_wired_sides=True
