@@ -25,7 +25,6 @@ from nwp.errors import InputError, prefix_errors
 from nwp.geometry import polygon
 from nwp.readers import matlab, points, source
 from nwp.readers.columns import Roles
-from nwp.readers.points import label_roles
 from nwp.readers.source import count_with_noun
 from nwp.readers.table import NO_OPTIONS, Table, TableOptions
 
@@ -164,7 +163,7 @@ def _split_into_curves(table: pd.DataFrame, notes: list[str], in_bulk: bool) -> 
                 )
     names = [f"at {_place(table, row)}" for row in rows]
     if label:
-        labels = table[label_roles(table)].iloc[rows]
+        labels = table[points.label_roles(table)].iloc[rows]
         texts = pd.Series([" of L = ".join(map(str, row)) for row in labels.itertuples(False)])
         for k in _given_twice(texts, curves)[:1]:
             raise InputError(
@@ -193,7 +192,7 @@ def _label_changes(table: pd.DataFrame) -> Mask:
     """Mark the first row, and each row in which a label differs from that of the row above."""
     changes = np.zeros(len(table), bool)
     changes[0] = True
-    for codes in (table[role].array.codes for role in label_roles(table)):
+    for codes in (table[role].array.codes for role in points.label_roles(table)):
         changes[1:] |= codes[1:] != codes[:-1]
     return changes
 
@@ -219,7 +218,7 @@ def _sorted_by_step(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     A column such as "k" may hold no steps. Sorting by it would then lengthen the curves.
     """
     is_first, steps, z = _label_changes(table), table["step"].to_numpy(), table["z"].to_numpy()
-    labels = table[label_roles(table)]
+    labels = table[points.label_roles(table)]
     falls = (np.diff(steps) < 0) & ~is_first[1:]
     are_together = not labels[is_first].duplicated().any()
     if are_together and not falls.any():
