@@ -18,8 +18,7 @@ from nwp.errors import InputError
 from nwp.files import require_local
 from nwp.limits import MAX_SITES
 from nwp.sim.sample import Sample
-from nwp.store.lazy_dataset import identity
-from nwp.store.source import open_store
+from nwp.store.source import identity, open_store
 from nwp.store.store import Store
 
 SECONDS_FOR_ANSWER = 10  # A worker that takes longer counts as unable to see the store.
@@ -89,11 +88,8 @@ def run_campaign(
     workers = None if workers is None else checks.integer("workers", workers, 1, 10**6)
     max_L = checks.integer("max_L", max_L, 2, 10**9)
     stop = Stopper(None if max_time is None else checks.number("max_time", max_time, 0, 10**9))
-    display = (
-        terminal.meter("samples")
-        if progress
-        else nullcontext(_Quiet("samples", delay=float("inf")))
-    )
+    quiet = nullcontext(_Quiet("samples", delay=float("inf")))
+    display = terminal.meter("samples") if progress else quiet
     with display as observer, stop.listening(signal.SIGINT):
         path = _path("campaign", campaign)
         functions: dict[str, Any] = {"weights": weights, "graph": graph, "observables": observables}

@@ -44,17 +44,15 @@ class Variable:
 
     long_name: str
     dtype: DTypeLike
-    missing: float | str | None  # This value stands where nothing was computed.
+    missing: float | str | None  # stands where nothing was computed
     dims: tuple[str, ...] = SAMPLE
-    chunk: int = 16384  # A store keeps this many samples in one file.
-    needs_path: bool = False  # If true, shapes without a path do not have the variable.
-    needs_wired_sides: bool = False  # If true, only shapes with wired sides have it.
-    needs_positions: bool = False  # If true, it is NaN for the samples of a user's own graph.
-    # This names a flag variable. A sample whose flag is 1 has no value of this variable.
-    missing_if: str | None = None
-    # A user's observable may be filled in later, so a complete sample need not have it.
-    is_observable: bool = False
-    length: int = 0  # An observable that is an array has a last dimension of this length.
+    chunk: int = 16384  # samples in one file of a store
+    needs_path: bool = False  # only for shapes with a path
+    needs_wired_sides: bool = False  # only for shapes with wired sides
+    needs_positions: bool = False  # NaN for the samples of a user's own graph
+    missing_if: str | None = None  # the flag variable that is 1 where a sample has no value
+    is_observable: bool = False  # may be filled in later, so a complete sample may lack it
+    length: int = 0  # of the last dimension, if an observable is an array
 
     def attrs(self) -> dict[str, float | str]:
         """Return the array's attributes, which make xarray read missing values as NaN."""
@@ -76,38 +74,6 @@ class Variable:
 
 
 Variables = Mapping[str, Variable]
-
-# These are the descriptions of the coordinates, which become their attribute `long_name`.
-COORDINATES = {
-    "L": "rows of the lattice; diameter of a disc",
-    "L_x": "columns of the lattice",
-    "rho": "fraction of bonds with a random weight",
-    "shape": "shape of the lattice",
-    "sample": "sample number",
-    "checkpoint": "checkpoint number, by ascending angle",
-    "loop_bin": "least length of the loops in the bin",
-}
-
-
-def describe_coordinate(dim: str) -> str:
-    """Return a coordinate's `long_name`. One that is not listed belongs to an observable."""
-    return COORDINATES.get(dim, "position in the observable's array")
-
-
-# Every store has these variables. They describe the ensembles, and do not depend on the samples.
-FIXED = {
-    "phi": Variable(
-        "angle of the checkpoint in the half plane, in radians",
-        np.float64,
-        np.nan,
-        ("L", "shape", "checkpoint"),
-    ),
-    "planned": Variable("1 where the grid holds an ensemble", np.int8, -1, GRID),
-}
-
-# `xarray.concat` keeps only the first Dataset's attributes, so a variable names the model too.
-MODEL_NUMBER = "model_number"
-MODEL_VARIABLE = Variable("hash of the model's settings", np.float64, np.nan, GRID)
 
 # This declares a property of the path, which a sample lacks if it has no path.
 path_variable = partial(Variable, needs_path=True, missing_if=DISCONNECTED)
@@ -133,12 +99,9 @@ CONTINUATION_VARIABLES = {
     "fresh_length": path_variable("bonds in the whole second path", np.int32, -1),
 }
 
-# An experiment that allows dilution adds this variable.
-DILUTION_VARIABLES = {
-    DISCONNECTED: Variable(
-        "1 if dilution cuts the path's ends apart, else 0", np.int8, -1, needs_path=True
-    )
-}
+
+def missing_values(variables: Variables) -> SampleValues:
+    return {name: v.missing for name, v in variables.items() if v.missing is not None}
 
 
 def variables_held(variables: Variables, ensembles: Collection[Ensemble]) -> dict[str, Variable]:

@@ -13,11 +13,12 @@ from nwp.errors import InputError
 from nwp.model.disorder.disorder import MODEL_ROLES, Disorder
 from nwp.model.domains import ALL_DOMAINS, DEFAULT_SHAPE, GRAPH
 from nwp.model.ensemble import USUAL_CHOICES, Choices, Ensemble, ensemble_combinations
+from nwp.model.grid import COORDINATES, FIXED, MODEL_NUMBER
 from nwp.model.lattices import DEFAULT_LATTICE, checked_lattice
 from nwp.model.lattices.lattice import Lattice
 from nwp.model.settings import DEFAULTS, SETTINGS, checked_setting
 from nwp.model.user_code.function import UserFunction
-from nwp.model.variables import COORDINATES, FIXED, MODEL_NUMBER, Variables
+from nwp.model.variables import Variables
 from nwp.sim import observables as own
 from nwp.sim.experiments import DEFAULT_EXPERIMENT, EXPERIMENTS
 from nwp.sim.experiments.experiment import CrossCheck, Experiment
@@ -74,22 +75,13 @@ class Setup:
                     )
         return setup
 
-    @classmethod
-    def checked(cls, **settings: object) -> "Setup":
-        """Check settings that are given as keywords. A missing one takes its default."""
-        if unknown := settings.keys() - SETTINGS.keys():
-            raise TypeError(f"{min(unknown)!r} is not a setting.")
-        return cls.of(settings)
-
     def attrs(self) -> dict[str, int | float | str]:
         """Return the settings as the attributes of a Dataset or a store. `of` reads them back."""
-        lattice = {"lattice": self.lattice.name, "dimension": self.lattice.dimension}
-        return {
-            "seed": self.seed,
-            **self.disorder.attrs(),
-            "experiment": self.experiment,
-            **({} if self.disorder.graph else lattice),  # type: ignore[dict-item]
-        }
+        attrs: dict[str, Any] = {"seed": self.seed, **self.disorder.attrs()}
+        attrs["experiment"] = self.experiment
+        if not self.disorder.graph:
+            attrs |= {"lattice": self.lattice.name, "dimension": self.lattice.dimension}
+        return attrs
 
     def code_attrs(self) -> dict[str, str]:
         """Return the attributes that record the user's functions, with their text."""
@@ -158,15 +150,6 @@ class Setup:
         """The variables that the experiment records for each sample, and the observables."""
         return {**self._kind.variables, **{o.name: o.variable for o in self.observables}}
 
-    def checked_ensemble(self, ensemble: Ensemble) -> Ensemble:
-        """Return the ensemble, or raise `InputError` if the experiment cannot be run in it."""
-        if why := self._kind.obstacle(self.disorder, ensemble):
-            raise InputError(
-                f"The experiment {self.experiment!r} cannot be run in the shape "
-                f"{ensemble.shape!r}: {why}."
-            )
-        return ensemble
-
     def ensembles(self, shape: object, L: object, L_x: object, rho: object) -> list[Ensemble]:
         """Return a checked ensemble for every combination. Each argument is a value or a list."""
         if self.disorder.graph:
@@ -174,7 +157,13 @@ class Setup:
                 raise InputError("Your own graph has only L and rho. Leave out shape and L_x.")
             shape = GRAPH
         found = ensemble_combinations(shape, L, L_x, rho, self.lattice, self.choices)
-        return list(map(self.checked_ensemble, found))
+        for ensemble in found:
+            if why := self._kind.obstacle(self.disorder, ensemble):
+                raise InputError(
+                    f"The experiment {self.experiment!r} cannot be run in the shape "
+                    f"{ensemble.shape!r}: {why}."
+                )
+        return found
 
     def memory(self, ensemble: Ensemble) -> int:
         """Return the number of bytes that one thread needs to compute samples of the ensemble."""
@@ -198,9 +187,8 @@ class Setup:
                 "known. Give the function itself, or the campaign file."
             )
         experiment = self._kind(self.seed, self.disorder, ensemble, certified)
-        experiment.observables = tuple(
-            o for o in self.observables if o.function.function is not None
-        )
+        handed = (o for o in self.observables if o.function.function is not None)
+        experiment.observables = tuple(handed)
         return experiment
 
     def __str__(self) -> str:

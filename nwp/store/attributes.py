@@ -15,8 +15,8 @@ from nwp.errors import InputError, NwpError
 from nwp.model.disorder.disorder import MODEL_ROLES, OWN
 from nwp.model.domains import ALL_DOMAINS
 from nwp.model.ensemble import Ensemble
-from nwp.model.grid import Grid, model_number
-from nwp.model.variables import MODEL_NUMBER, Variables
+from nwp.model.grid import MODEL_NUMBER, Grid, model_number
+from nwp.model.variables import Variables
 from nwp.sim.setup import Setup
 from nwp.store import migrations
 from nwp.store.lease import Lease
@@ -35,7 +35,7 @@ class Campaign:
 
     setup: Setup
     grid: Grid
-    variables: Variables  # An older store may hold fewer than its experiment has today.
+    variables: Variables  # in an older store, maybe fewer than its experiment has today
     model_number: float | None = None  # the value of the store's array of that name, if it has one
 
 
@@ -86,9 +86,8 @@ def write_metadata(path: Path, lease: Lease, metadata: Mapping[str, Any]) -> Non
     """Replace the store's top metadata file, and the spare copy of its attributes."""
     spare = {"zarr_format": 3, "node_type": "group", "attributes": metadata["attributes"]}
     documents = {METADATA_FILE: metadata, SPARE_FILE: spare}
-    write_durably(
-        lease, path, {name: json.dumps(d, indent=1).encode() for name, d in documents.items()}
-    )
+    files = {name: json.dumps(document, indent=1).encode() for name, document in documents.items()}
+    write_durably(lease, path, files)
 
 
 def setup_of(attrs: Attributes) -> Setup:

@@ -31,9 +31,7 @@ def checked_dimension(dimension: object) -> int:
     return integer("dimension", dimension, 2, MAX_DIMENSION)
 
 
-def checked_lattice(
-    name: object = DEFAULT_LATTICE.name, dimension: object = DEFAULT_LATTICE.dimension
-) -> Lattice:
+def checked_lattice(name: object, dimension: object) -> Lattice:
     """Return the lattice with this name and dimension, or raise `InputError` if there is none."""
     wanted = checked_dimension(dimension)
     lattice = LATTICES[choice("lattice", name, LATTICES)](wanted)
@@ -48,10 +46,8 @@ def checked_lattice(
 
 def lattice_of(attrs: Mapping[str, object]) -> Lattice:
     """Return the lattice that a Dataset's attributes name, or the default if they name none."""
-    return checked_lattice(
-        attrs.get("lattice", DEFAULT_LATTICE.name),
-        attrs.get("dimension", DEFAULT_LATTICE.dimension),
-    )
+    name = attrs.get("lattice", DEFAULT_LATTICE.name)
+    return checked_lattice(name, attrs.get("dimension", DEFAULT_LATTICE.dimension))
 
 
 def is_plain_square(attrs: Mapping[str, object]) -> bool:

@@ -43,10 +43,8 @@ class Experiment(ABC):
     # These are all the variables that `measure` can return. One may be added in a later release,
     # because each store records which of them it holds.
     variables: ClassVar[Variables]
-    # If this is not empty, it replaces the shape's caption under a picture of a sample.
-    caption: ClassVar[str] = ""
-    # This is the measured peak memory, as a multiple of that of a plain ground state.
-    relative_memory: ClassVar[float] = 1.0
+    caption: ClassVar[str] = ""  # if any, in place of the shape's under a picture of a sample
+    relative_memory: ClassVar[float] = 1.0  # the measured peak, over a plain ground state's
     _weights: Weights
 
     def __init__(self, seed: int, disorder: Disorder, ensemble: Ensemble, certified: bool) -> None:
@@ -82,12 +80,12 @@ class Experiment(ABC):
         """Solve the sample with this number, and return the values of its variables."""
 
     @abstractmethod
+    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
+        """Solve the sample once, and return the results of both `measure` and `in_full`."""
+
     def in_full(self, sample: int) -> Sample:
         """Solve the sample with this number, and return all its weights, its path and its loops."""
-
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        """Return the results of `measure` and `in_full`. Override this to solve only once."""
-        return self.measure(sample), self.in_full(sample)
+        return self.measure_in_full(sample)[1]
 
     def probe(self, seed: int) -> Floats:
         """Return the numbers that a user's model draws for this ensemble, without solving."""

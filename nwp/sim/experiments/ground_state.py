@@ -12,7 +12,6 @@ from nwp.model.disorder.weights import DrawnWeights, Weights
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.variables import (
-    DILUTION_VARIABLES,
     DISCONNECTED,
     PATH_VARIABLES,
     SampleValues,
@@ -32,7 +31,9 @@ from nwp.sim.wired_sides import WiredSides
 class PlainGroundState(Experiment):
     name = "ground-state"
     variables: ClassVar[Variables] = PATH_VARIABLES | {
-        **DILUTION_VARIABLES,
+        DISCONNECTED: Variable(
+            "1 if dilution cuts the path's ends apart, else 0", np.int8, -1, needs_path=True
+        ),
         "path_weight": path_variable("total weight of the path", np.float64, np.nan),
         "crossings": Variable(
             "strands that cross between the wired sides", np.int32, -1, needs_wired_sides=True
@@ -40,8 +41,7 @@ class PlainGroundState(Experiment):
         **LOOP_VARIABLES,
         "energy": Variable("total weight of the path and all loops", np.float64, np.nan),
     }
-    # A subclass sets this if it hides bonds from the solver even when there is no dilution.
-    removes_bonds: ClassVar[bool] = False
+    removes_bonds: ClassVar[bool] = False  # hides bonds from the solver even without dilution
 
     def __init__(self, seed: int, disorder: Disorder, ensemble: Ensemble, certified: bool) -> None:
         super().__init__(seed, disorder, ensemble, certified)
@@ -88,9 +88,6 @@ class PlainGroundState(Experiment):
         path = encode_path(self.solver.patch, strands.path)
         weight = strands.weights[0] if path else np.nan
         return self._path_meter.measure(path) | {"path_weight": weight, DISCONNECTED: not path}
-
-    def in_full(self, sample: int) -> Sample:
-        return self.measure_in_full(sample)[1]
 
     def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
         present = self._weights.present(sample)

@@ -1,6 +1,6 @@
 """The ground state of a graph that a user's function builds. It has loops, and no path."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -62,12 +62,22 @@ class OwnGraphs(Experiment):
     def measure(self, sample: int) -> SampleValues:
         return self._values(*self._solve(sample))
 
-    def in_full(self, sample: int) -> Sample:
-        return self._sample(sample, *self._solve(sample))
-
     def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        solved = self._solve(sample)
-        return self._values(*solved), self._sample(sample, *solved)
+        drawn, state = self._solve(sample)
+        sites = np.fromiter(drawn.numbers, object)  # A node that is a tuple stays one entry.
+        return self._values(drawn, state), Sample(
+            **self.ensemble.labels(),
+            sample=sample,
+            distribution=self.disorder.distribution,
+            sigma=None,
+            bonds=sites[drawn.ends],
+            weights=np.array(drawn.weights, float),
+            energy=state.energy,
+            path=sites[:0],
+            loops=[np.fromiter(loop, object) for loop in state.loops],
+            sites=sites,
+            own_graph=drawn.graph,
+        )
 
     def probe(self, seed: int) -> Floats:
         drawn = self._calls.probe((self.ensemble.L, self.ensemble.rho), _DrawnGraph.of, seed)
@@ -97,22 +107,3 @@ class OwnGraphs(Experiment):
             "n_edges": len(drawn.weights),
             "energy": state.energy,
         }
-
-    def _sample(self, sample: int, drawn: _DrawnGraph, state: GroundState) -> Sample:
-        def as_array(nodes: Iterable[Hashable]) -> np.ndarray:
-            return np.fromiter(nodes, object)  # A node that is a tuple stays one entry.
-
-        sites = as_array(drawn.numbers)
-        return Sample(
-            **self.ensemble.labels(),
-            sample=sample,
-            distribution=self.disorder.distribution,
-            sigma=None,
-            bonds=sites[drawn.ends],
-            weights=np.array(drawn.weights, float),
-            energy=state.energy,
-            path=sites[:0],
-            loops=list(map(as_array, state.loops)),
-            sites=sites,
-            own_graph=drawn.graph,
-        )
