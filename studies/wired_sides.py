@@ -15,6 +15,7 @@ import argparse
 import math
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -120,17 +121,6 @@ def limits(series: Series) -> dict[str, Estimate]:
     return found
 
 
-def critical_limits(
-    series: Series, beside: dict[float, Series], rho_c: Estimate, nu: float
-) -> dict[str, Estimate]:
-    """Return the limits at rho_c. Their systematic errors include what its own error adds."""
-    at, off = (limits(moved(series, beside, rho_c.value + d, nu)) for d in (0, rho_c.error))
-    return {
-        test: replace(kappa, systematic=math.hypot(kappa.systematic, off[test].value - kappa.value))
-        for test, kappa in at.items()
-    }
-
-
 def at_fixed_sizes(series: Series) -> dict[str, Estimate]:
     """Return each test's kappa over the `FIXED_SIZES`: from a weighted mean or slope."""
     found = {}
@@ -141,6 +131,21 @@ def at_fixed_sizes(series: Series) -> dict[str, Estimate]:
         kappa = len(used) * mean([w * x for w, x in zip(weights, used.values(), strict=True)])
         found[test] = FROM_SLOPE[test](kappa) if degree else kappa
     return found
+
+
+def at_critical_point(
+    kappas: Callable[[Series], dict[str, Estimate]],
+    series: Series,
+    beside: dict[float, Series],
+    rho_c: Estimate,
+    nu: float,
+) -> dict[str, Estimate]:
+    """Return the `kappas` at rho_c. Their systematic errors include what its own error adds."""
+    at, off = (kappas(moved(series, beside, rho_c.value + d, nu)) for d in (0, rho_c.error))
+    return {
+        test: replace(kappa, systematic=math.hypot(kappa.systematic, off[test].value - kappa.value))
+        for test, kappa in at.items()
+    }
 
 
 def agreement(kappas: dict[str, Estimate], tolerance: float) -> str:
@@ -168,7 +173,8 @@ def bulk_and_force(ensembles: dict[int, xr.Dataset]) -> list[Estimate]:
 
 def table(header: list[str], rows: dict[str, list[object]]) -> str:
     lines = [["", *header], ["---"] * (len(header) + 1), *([k, *row] for k, row in rows.items())]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines).replace(" -0", " −0")
+    text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    return re.sub(r"-(?=\d)", "−", text)
 
 
 def plot_kappas(ax: plt.Axes, series: Series, title: str) -> None:
@@ -229,11 +235,12 @@ def study(folder: Path) -> tuple[dict[str, str], Figure]:
     }
 
     large = {title: limits(each) for title, each in series.items()}
-    large["Paths, wired"] = critical_limits(series["Paths, wired"], off, rho_c, nu)
-    large["Paths, discs"] = critical_limits(series.pop("Paths, discs"), beside, rho_c, nu)
-    series["Paths, wired"] = moved(series["Paths, wired"], off, rho_c.value, nu)
+    paths, in_discs = series["Paths, wired"], series.pop("Paths, discs")
+    large["Paths, wired"] = at_critical_point(limits, paths, off, rho_c, nu)
+    large["Paths, discs"] = at_critical_point(limits, in_discs, beside, rho_c, nu)
     series |= {f"Paths, wired, at ρ = {rho}": each for rho, each in off.items()}
     fixed = {title: at_fixed_sizes(each) for title, each in series.items()}
+    fixed["Paths, wired"] = at_critical_point(at_fixed_sizes, paths, off, rho_c, nu)
     tables = {
         "threshold": table(
             ["Value", "Statistical error", "Systematic error"],
@@ -259,7 +266,7 @@ def study(folder: Path) -> tuple[dict[str, str], Figure]:
         ),
     }
     free = measure(by_size(shapes.sel(rho=RHO, shape="rectangle")))
-    return tables, overview(free, series["Paths, wired"])
+    return tables, overview(free, moved(paths, off, rho_c.value, nu))
 
 
 def main() -> None:

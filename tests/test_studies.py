@@ -31,8 +31,12 @@ def test_the_limits_are_those_at_the_critical_point():
         return series(3, lambda L: 0.1 * (rho - 0.335) * L ** (1 / 1.5) + 2 / L)
 
     beside = {rho: off(rho) for rho in (0.33, 0.35)}
-    found = wired_sides.critical_limits(off(wired_sides.RHO), beside, Estimate(0.335, 1e-4), 1.5)
+    given = off(wired_sides.RHO), beside, Estimate(0.335, 1e-4), 1.5
+    found = wired_sides.at_critical_point(wired_sides.limits, *given)
     assert [kappa.value for kappa in found.values()] == pytest.approx([3] * 5)
+    # At fixed sizes, the only systematic error is the mean move that the error of rho_c causes.
+    fixed = wired_sides.at_critical_point(wired_sides.at_fixed_sizes, *given)["left passage"]
+    assert fixed.systematic == pytest.approx(1e-5 * np.mean(np.array(SIZES[1:]) ** (1 / 1.5)))
 
 
 def test_the_estimates_at_fixed_sizes_agree_only_for_one_kappa():
