@@ -74,7 +74,7 @@ def both_ends(ensemble: xr.Dataset) -> list[xr.Dataset]:
 
 
 def mean(estimates: list[Estimate]) -> Estimate:
-    return sum(estimates[1:], estimates[0]) * (1 / len(estimates))
+    return sum(estimates[1:], estimates[0]) / len(estimates)
 
 
 def measure(ensembles: dict[int, xr.Dataset]) -> Series:
@@ -184,7 +184,7 @@ def plot_kappas(ax: plt.Axes, series: Series, title: str) -> None:
         L, values = np.array(list(sizes)), list(sizes.values())
         if test in FROM_SLOPE:
             steps = zip(values, values[1:], np.diff(np.log(L)), strict=False)
-            values = [FROM_SLOPE[test]((b - a) * (1 / step)) for a, b, step in steps]
+            values = [FROM_SLOPE[test]((b - a) / step) for a, b, step in steps]
             L = np.sqrt(L[1:] * L[:-1])
         y, error = np.transpose([(value.value, value.error) for value in values])
         style = {"marker": "osD^v"[i], "color": colours[i], "ms": 3, "lw": 0.8}
@@ -250,7 +250,7 @@ def study(folder: Path) -> tuple[dict[str, str], Figure]:
             ["d_f", *(f"κ, {test}" for test in TESTS), "Equal at 10%?"],
             {
                 title: [
-                    k[TESTS[0]] * (1 / 8) + 1,
+                    k[TESTS[0]] / 8 + 1,
                     *(k.get(t, "") for t in TESTS),
                     agreement(k, 0.1),
                 ]

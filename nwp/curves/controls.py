@@ -64,7 +64,7 @@ def control(
         - "tree": the path on a minimum spanning tree, in the shape "wired". It is no known SLE, and
           shows how well a test tells SLE from a near miss.
     L
-        The heights, from 8 up: rows of the lattice, or for "sle" about as many steps.
+        The heights, from 8 up in a strip: rows of the lattice, or for "sle" about as many steps.
     samples
         The number of curves of each height.
     kappa

@@ -186,8 +186,10 @@ def typeset(text: str) -> str:
 
 
 def equation(symbol: str, result: Mapping[Any, Any], name: str = "kappa") -> str:
-    """Write that a symbol equals an estimate, with its total error."""
-    return f"${symbol} = {Estimate.of(result, name)}$"
+    """Write that a symbol equals an estimate, with its total error or else its statistical one."""
+    found = Estimate.of(result, name)
+    mark = r"_\mathrm{stat}" if found.statistical > 0 and not found.systematic else ""
+    return f"${symbol} = {found}{mark}$"
 
 
 def p_value(p: float) -> str:

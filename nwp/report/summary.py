@@ -221,11 +221,11 @@ def _comparison(verdict: Verdict, results: Mapping[str, xr.Dataset]) -> list[str
     rough = Estimate.of(_row_of(verdict, results.get("fractal_dimension")))
     if (kappa := used if used.is_known else rough).is_known:
         key = "verdict.dimension" if used.is_known else "verdict.rough_dimension"
-        parts.append(phrase(key, d_f=kappa * (1 / 8) + 1, kappa=kappa))
+        parts.append(phrase(key, d_f=kappa / 8 + 1, kappa=kappa))
     if (star := Estimate.of(_row_of(verdict, results.get("left_passage")))).is_known:
         parts.append(phrase("verdict.passage", kappa=star))
         used = Estimate.of(kappa_of(verdict, "left_passage"))
-        if abs(star.value - used.value) > used.statistical / 10:
+        if used.is_known and str(used) != str(star):
             parts[-1] += phrase("verdict.for_this_shape", kappa=used)
     elif driving := kappa_of(verdict, "driving_function"):
         parts.append(phrase("verdict.driving", kappa=Estimate.of(driving)))

@@ -37,7 +37,7 @@ LAYOUTS = {
         | _STAR
         | {"error as published": "{kappa_overlap_error:.3f}", "for this shape": "{kappa_domain}"},
     ),
-    "left_passage_by_radius": ("Left passage against the radius", "kappa", _STAR),
+    "left_passage_by_radius": ("Left passage by radius, with statistical errors", "kappa", _STAR),
     "winding_angle": ("Winding angle", "kappa", _KAPPA | _CHI2),
     "end_point": ("End point", "kappa", _KAPPA | _CHI2 | _P_VALUE),
     "driving_function": (
@@ -95,7 +95,7 @@ def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
     """Yield the tables of all results, each with the name of the analysis that it belongs to."""
     scan = analysis.results.get("critical_point")
     dimensions = [
-        [f"{v['shape']}{_at_rho(v)}", str(Estimate.of(found) * (1 / 8) + 1), found["data"]]
+        [f"{v['shape']}{_at_rho(v)}", str(Estimate.of(found) / 8 + 1), found["data"]]
         for v in analysis.verdict
         if (found := kappa_of(v, "fractal_dimension"))
     ]

@@ -34,6 +34,8 @@ def test_known_exponents(d_f, tau, spacing):
     assert abs(result.d_f - d_f) < 4 * result.d_f_error < 0.1 * d_f
     assert abs(result.tau - tau) < 4 * result.tau_error < 0.1 * tau
     assert result.tau_from_d_f == pytest.approx(1 + 2 / result.d_f.item())
+    slope = 2 / result.d_f.item() ** 2
+    assert result.tau_from_d_f_systematic == pytest.approx(slope * result.d_f_systematic.item())
     assert result.note == ""
 
 

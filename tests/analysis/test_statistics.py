@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from nwp.analysis.statistics import jackknife
 from nwp.analysis.statistics.decision import Check, decide
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.analysis.statistics.finite_size import extrapolate, slope_drift, systematic_error
 from nwp.analysis.statistics.weighted_fit import WeightedFit
+from nwp.errors import InputError
 
 X = np.array([0.0, 1, 2.5, 3, 5, 8])
 Y = np.array([1.1, 1.4, 2.6, 2.4, 3.9, 4.7])
@@ -156,3 +158,46 @@ def test_limits_from_the_same_samples_share_their_noise():
 def test_too_few_sizes_have_no_limit(sizes):
     with pytest.raises(ValueError, match="three or more"):
         extrapolate(sizes, [Estimate(2, 0.1)] * len(sizes))
+
+
+def test_an_estimate_takes_part_in_ordinary_arithmetic():
+    estimate = Estimate(1, 4, 6)
+    assert 3 - estimate / 2 == Estimate(2.5, 2, 3)
+    assert -estimate + xr.DataArray(3.0) == Estimate(2, 4, 6)
+
+
+def test_a_decision_sees_every_check_of_a_generator_and_needs_one():
+    assert decide(Check("x", Estimate(0, 10), 0.2) for _ in range(2)).answer == "open"
+    assert decide([]).answer == "open"
+
+
+def test_a_pair_of_a_verdict_keeps_its_two_errors():
+    pair = {
+        "tests": [],
+        "difference": 1,
+        "difference_error": 5,
+        "resampled_error": 3,
+        "allowance": 4,
+    }
+    assert Estimate.of(pair, "difference") == Estimate(1, 3, 4)
+
+
+RESULT = xr.Dataset({"d_f": ("L_x", [1.0, 2.0]), "d_f_error": ("L_x", [0.1, 0.1])})
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Estimate.of(RESULT, "df"), "no estimate 'df', but has .'d_f'"),
+        (lambda: Estimate.of(RESULT, "d_f"), "several values along .'L_x'"),
+        (lambda: Estimate.of(RESULT.d_f), "Dataset of one test"),
+        (lambda: Check("x", 0.1, 0.2), "needs an Estimate"),
+        (lambda: Check("x", Estimate(0, 1), Estimate(1, 1)), "plain number"),
+        (lambda: Check("x", Estimate(0, 1), -0.2), "negative"),
+        (lambda: decide([Estimate(0, 1)]), "needs Checks"),
+        (lambda: extrapolate([2, 4, 8], [Estimate(1, 1), Estimate(), Estimate(1, 1)]), "L = 4 "),
+    ],
+)
+def test_the_tools_of_a_study_name_what_is_wrong(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

@@ -186,7 +186,9 @@ def _fit_series(samples: Samples, ensembles: list[EnsembleData]) -> Row:
         row[f"{name}_systematic"] = systematic_error(moves[:, k])
         row[f"{name}_by_size"] = by_size(samples, fitted, values[0])
         row[f"{name}_by_size_error"] = by_size(samples, fitted, jackknife.error(values[1:]))
-    row |= jackknife.summary("tau_from_d_f", 1 + ensemble.lattice.dimension / exponents[-1, 0])
+    d, d_f = ensemble.lattice.dimension, exponents[-1, 0]
+    row |= jackknife.summary("tau_from_d_f", 1 + d / d_f)
+    row["tau_from_d_f_systematic"] = d / d_f[0] ** 2 * systematic_error(moves[:, 0])
     lengths, chi2 = bins.length[0, bins.usable[window]], bins.reduced_chi2(window)
     if has_walls or chi2 > POOR_CHI2:
         row |= noted("cut_off_loops" if has_walls else "no_power_law")
@@ -226,7 +228,7 @@ def _has_bins(data: xr.Dataset) -> bool:
 FIELDS = {
     **estimate("d_f", "fractal dimension of the loops: length ~ radius**d_f", systematic=True),
     **estimate("tau", "exponent of the loops' lengths: number ~ length**-tau", systematic=True),
-    **estimate("tau_from_d_f", "1 + dimension / d_f, which equals tau at a critical point"),
+    **estimate("tau_from_d_f", "1 + dimension / d_f, or tau at a critical point", systematic=True),
     "L_used": Field("the size that gives the estimates"),
     "length_min": Field("mean length in the first bin of the window"),
     "length_max": Field("mean length in the last bin of the window"),

@@ -232,7 +232,7 @@ class Findings:
         kappas = (self._roughness(test) if self._fitted else []) + self._kappa(test, divider[0])
         scale = max(Estimate.of(over_sizes).value, 1)
         checks = {
-            "dimension_with_size": Estimate.of(over_sizes, "kappa_drift") * (1 / scale),
+            "dimension_with_size": Estimate.of(over_sizes, "kappa_drift") / scale,
             "anisotropy": self._deviation(divider, "anisotropy"),
         }
         if ensemble.has_points and ensemble.count >= MIN_SAMPLES_FOR_VERDICT:
@@ -323,7 +323,7 @@ def _running_with_size(by_size: list[list[tuple[float, Estimate]]]) -> Estimate:
                 break
             error = math.hypot(fine.statistical / fine.value, coarse.statistical / coarse.value)
             change = Estimate(math.log(fine.value / coarse.value), error)
-            changes.append(change * (1 / math.log2(large / small)))
+            changes.append(change / math.log2(large / small))
         if changes:
             # A change that was larger between the smaller sizes is fading, and may fade further.
             last, shrunk = changes[0], max(abs(changes[-1].value) - abs(changes[0].value), 0.0)

@@ -20,11 +20,13 @@ A check can hold merely because its error is large. So a "yes" also needs the ch
 all hold and are resolved, and otherwise it is "open".
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal, NamedTuple
 
 from nwp.analysis.statistics.estimate import Estimate
+from nwp.errors import InputError
 
 Status = Literal["holds", "doubtful", "fails"]
 
@@ -59,6 +61,12 @@ class Check:
     tolerance: float
     must_be_resolved: bool = True
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.deviation, Estimate) or not isinstance(self.tolerance, Real):
+            raise InputError("A Check needs an Estimate, and a plain number as its tolerance.")
+        if self.tolerance < 0:
+            raise InputError(f"The tolerance of the check {self.name!r} is negative.")
+
     @property
     def status(self) -> Status:
         """One of "holds", "doubtful" and "fails"."""
@@ -91,7 +99,7 @@ class Decision(NamedTuple):
     checks: list[Check]
 
 
-def decide(checks: Sequence[Check]) -> Decision:
+def decide(checks: Iterable[Check]) -> Decision:
     """Decide whether all the quantities are 0, by the rule of the verdict on SLE.
 
     Parameters
@@ -104,6 +112,7 @@ def decide(checks: Sequence[Check]) -> Decision:
     tuple
         The `answer` is "no" if a check fails, "yes" if all hold and are resolved, and otherwise
         "open". The `cause` is "fails", "doubtful", "unresolved" or "", and `checks` have it.
+        With no check at all, the answer is "open".
 
     Examples
     --------
@@ -111,10 +120,14 @@ def decide(checks: Sequence[Check]) -> Decision:
     >>> nwp.analysis.decide([nwp.analysis.Check("kappa", difference, tolerance=0.2)]).answer
     'no'
     """
+    checks = list(checks)
+    if not all(isinstance(check, Check) for check in checks):
+        raise InputError("decide needs Checks: give each Estimate a name and a tolerance.")
     if failed := [check for check in checks if check.status == "fails"]:
         return Decision("no", "fails", failed)
     if doubtful := [check for check in checks if check.status == "doubtful"]:
         return Decision("open", "doubtful", doubtful)
-    if unresolved := [c for c in checks if c.must_be_resolved and not c.is_resolved]:
+    unresolved = [check for check in checks if check.must_be_resolved and not check.is_resolved]
+    if unresolved or not checks:
         return Decision("open", "unresolved", unresolved)
     return Decision("yes", "", [])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from nwp.analysis.statistics import jackknife
 from nwp.arrays import Floats
@@ -17,7 +18,7 @@ from nwp.words import with_error
 class Estimate:
     """A measured value with its errors. It prints with its total error, as in 1.283(21).
 
-    Estimates can be added and subtracted, and shifted or multiplied by numbers. Those from the same
+    Estimates can be added and subtracted, and shifted or scaled by numbers. Those from the same
     samples are correlated, and their statistical errors allow for that if both have `replicates`.
     All other errors are taken to be independent. `Estimate()` is a missing value.
 
@@ -49,15 +50,21 @@ class Estimate:
     @classmethod
     def of(cls, result: Mapping[Any, Any], name: str = "kappa") -> "Estimate":
         """Read the estimate `name` from the result for one ensemble, or from part of a verdict."""
-        value, error = (np.asarray(result.get(key, np.nan)) for key in (name, f"{name}_error"))
-        if value.size != 1:
-            raise InputError(f"The result has {value.size} values of {name}: select one with .sel.")
-        # In a verdict `allowance` is the systematic error, which that of a difference includes.
-        allowance = 0.0 if name == "difference" else result.get("allowance", 0.0)
-        systematic = np.nan_to_num(result.get(f"{name}_systematic", allowance))
+        if not isinstance(result, Mapping):
+            raise InputError("Estimate.of needs the Dataset of one test, or part of a verdict.")
+        if isinstance(result, xr.Dataset):
+            if f"{name}_error" not in result:
+                known = [str(key) for key in result if f"{key}_error" in result]
+                raise InputError(f"The result has no estimate {name!r}, but has {known}.")
+            if several := [dim for dim, size in result[name].sizes.items() if size > 1]:
+                raise InputError(f"{name} has several values along {several}: select with .sel.")
+        # In a verdict `allowance` is the systematic error, and a pair's `_error` is the total.
+        statistical = "resampled_error" if "tests" in result else f"{name}_error"
+        value, error = (np.asarray(result.get(key, np.nan)) for key in (name, statistical))
+        systematic = np.nan_to_num(result.get(f"{name}_systematic", result.get("allowance", 0.0)))
         replicates = np.ravel(result.get(f"{name}_jackknife", np.nan))
-        known = replicates if np.isfinite(replicates).all() else None
-        return cls(float(value.item()), float(error.item()), float(systematic.item()), known)
+        usable = replicates if np.isfinite(replicates).all() else None
+        return cls(float(value.item()), float(error.item()), float(systematic.item()), usable)
 
     @property
     def is_known(self) -> bool:
@@ -82,6 +89,7 @@ class Estimate:
 
     def __add__(self, other: "Estimate | float") -> "Estimate":
         if not isinstance(other, Estimate):
+            other = float(other)
             replicates = None if self.replicates is None else self.replicates + other
             return replace(self, value=self.value + other, replicates=replicates)
         replicates, statistical = None, math.hypot(self.statistical, other.statistical)
@@ -93,5 +101,14 @@ class Estimate:
 
     def __sub__(self, other: "Estimate | float") -> "Estimate":
         return self + other * -1
+
+    def __neg__(self) -> "Estimate":
+        return self * -1
+
+    def __rsub__(self, other: float) -> "Estimate":
+        return -self + other
+
+    def __truediv__(self, divisor: float) -> "Estimate":
+        return self * (1 / float(divisor))
 
     __rmul__, __radd__ = __mul__, __add__

@@ -78,8 +78,9 @@ def extrapolate(
         raise InputError(
             "extrapolate needs three or more different sizes, and an estimate at each."
         )
-    if not all(isinstance(each, Estimate) and each.statistical != 0 for each in estimates):
-        raise InputError("extrapolate needs Estimates that have statistical errors.")
+    for size, each in zip(L, estimates, strict=True):
+        if not isinstance(each, Estimate) or each.statistical == 0:
+            raise InputError(f"At L = {size:g} there is no Estimate with a statistical error.")
     L, ordered = np.sort(L), [estimates[i] for i in np.argsort(L)]
     variance = np.array([each.statistical for each in ordered]) ** 2
 
