@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -14,6 +15,11 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Start with the longest tests, so that xdist's workers end at about the same time."""
     items.sort(key=lambda item: item.path.name != "test_stress.py")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching all the libraries and tests again and again."""
+    gc.freeze()
 
 
 @pytest.fixture

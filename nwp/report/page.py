@@ -102,6 +102,7 @@ def _drawn(spec: FigureSpec, files: dict[str, bytes] | None) -> dict[str, object
     figure.savefig(image, format="png")
     if files is not None:
         pdf = io.BytesIO()
+        figure.set_layout_engine("none")  # The layout takes most of the time, and is done.
         figure.savefig(pdf, format="pdf")
         files[f"{spec.name}.pdf"] = pdf.getvalue()
         if spec.numbers is not None:
