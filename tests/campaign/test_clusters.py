@@ -2,9 +2,11 @@
 
 import os
 import socket
+import time
 
 import pytest
 
+from nwp.campaign.run import WORKER_POLL_SECONDS
 from tests.helpers import (
     BIN,
     NO_LOCKS,
@@ -44,6 +46,7 @@ def test_workers_join_late_die_and_come_back(folder, cluster, start):
     run.says("waiting")
     first = cluster.worker("first")
     until(lambda: done(path))
+    time.sleep(2 * WORKER_POLL_SECONDS)  # The run does not see a worker that lives between polls.
     first.kill()
     until(lambda: run.text.count("waiting") == 2)
     cluster.worker("second", threads=2)
@@ -52,6 +55,7 @@ def test_workers_join_late_die_and_come_back(folder, cluster, start):
 
 
 BLIND = """import os
+import time
 def scan_elsewhere(path=".", scan=os.scandir):
     return scan("absent" if ".zarr" in str(path) else path)
 os.scandir = scan_elsewhere
