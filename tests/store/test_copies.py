@@ -136,7 +136,7 @@ def test_a_copy_without_paths_gives_what_needs_none(original, results, folder):
     fits, expected = ([r for r in d["fractal_dimension"] if r["d_f"]] for d in (found, results))
     assert fits == expected != []
     # A lone size has no fit in either. Only the reason differs, since yardsticks need the paths.
-    reasons = {"note": "", "cause": "", "method": ""}
+    reasons = {"note": "", "cause": "", "method": "", "sizes_used": 0}
     rows, expected = ([r | reasons for r in d["fractal_dimension"]] for d in (found, results))
     assert rows == expected
     assert "'path'" in found["verdict"][0]["not_run"]["driving_function"]

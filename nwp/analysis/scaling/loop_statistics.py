@@ -262,7 +262,7 @@ def loop_statistics(ds: xr.Dataset | Samples, *, L_min: float | None = None) -> 
 
         - `d_f`: from `length ~ radius**d_f`.
         - `tau`, `reduced_chi2`: from `number ~ length**-tau`. They are NaN if there is a boundary.
-        - `tau_from_d_f`: 1 + dimension / d_f, which equals tau at a critical point.
+        - `tau_from_d_f`, `tau_from_d_f_systematic`: 1 + dimension / d_f, or tau if critical.
         - `L_used`, `length_min`, `length_max`: the size and the window that give those.
         - `d_f_systematic`, `tau_systematic`: the most that the estimate moves when either end of
           the window is halved, or the next smaller size is used.
