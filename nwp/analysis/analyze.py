@@ -201,7 +201,8 @@ def _tests_of_sle(
         # A field's lines are many and mostly short, so `max_paths` does not apply to them.
         costly["bulk"] = bulk(judged, max_paths=max_paths if bounded.ensembles else None)
         results = {name: future.result() for name, future in running.items()} | costly
-    findings = [Findings(each, results, list(bounded.series(None, L_min))) for each in all_judged]
+    series = list(bounded.series(None, L_min))
+    findings = [Findings(each, results, series) for each in all_judged]
     for found in findings:
         if found.ensemble.has_boundary:
             found.add_domain(unzipper)

@@ -171,7 +171,9 @@ def _show(table: "Table") -> None:
 
 def _show_axis(estimates: list["Record"]) -> None:
     """Draw each estimate with its total error, on one axis."""
-    spans = [(e["kappa"], (e["kappa_error"] ** 2 + e["allowance"] ** 2) ** 0.5) for e in estimates]
+    from nwp.analysis import Estimate
+
+    spans = [(found.value, found.error) for found in map(Estimate.of, estimates)]
     low, high = min(k - d for k, d in spans), max(k + d for k, d in spans)
     show()
     for entry, (kappa, error) in zip(estimates, spans, strict=True):

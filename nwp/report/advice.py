@@ -32,8 +32,8 @@ def next_steps(
     verdict, kind = verdicts[0], attrs.get("kind")
     steps = _on_verdict(verdicts, attrs, scan is not None)
     if scan is not None:
-        on_scan = _on_scan(scan, attrs, has_verdict="kind" in attrs)
-        if "kind" not in attrs:
+        on_scan = _on_scan(scan, attrs, has_verdict=kind is not None)
+        if kind is None:  # The samples have no curves, so the scan's advice comes first.
             return on_scan + steps
         return steps[:1] + on_scan if scan["converged"] else on_scan + steps[:1]
     if kind == "wall":
@@ -90,7 +90,7 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
 
 
 def has_too_few_samples(verdict: Verdict) -> bool:
-    """Return whether the mere count rules out a verdict. In the bulk, one long curve may do."""
+    """Return whether there are too few samples to judge. In the bulk, one long curve may do."""
     return verdict["shape"] != BULK and verdict["samples"] < MIN_SAMPLES_FOR_VERDICT
 
 

@@ -100,7 +100,7 @@ class Estimate:
         return Estimate(self.value + other.value, statistical, systematic, replicates)
 
     def __sub__(self, other: "Estimate | float") -> "Estimate":
-        return self + other * -1
+        return self + -other
 
     def __neg__(self) -> "Estimate":
         return self * -1
