@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from nwp.curves.controls import control as control
     from nwp.curves.dataset import from_curves as from_curves
     from nwp.curves.fields import from_fields as from_fields
+    from nwp.curves.surrogate import surrogate as surrogate
     from nwp.errors import NwpError as NwpError
     from nwp.readers.fields import read_fields as read_fields
     from nwp.sim.graph import GroundState as GroundState
@@ -44,6 +45,7 @@ _MODULES = {
     "run_campaign": "campaign.run_campaign",
     "simulate": "sim.simulate",
     "spin_glass": "sim.spin_glass",
+    "surrogate": "curves.surrogate",
 }
 __all__ = sorted(_MODULES)
 __getattr__, __dir__ = lazy_names(__name__, _MODULES)

@@ -1,4 +1,4 @@
-"""Fill in the templates of `report/words.toml`, and write a value with its error.
+"""Fill in the templates of `report/words.toml`, and write values with errors, and ranges.
 
 Results carry their `note`, and verdicts their `reason`, as text. So this lookup lies below the
 analyses, which only name a cause and its facts.
@@ -19,6 +19,13 @@ def phrase(key: str, /, **facts: object) -> str:
     """Return the template of a key, as in `note.straight`, on one line with the facts filled in."""
     section, name = key.split(".")
     return " ".join(_templates()[section][name].split()).format(**facts)
+
+
+def span(low: float, high: float) -> str:
+    """Write a range of scales to three digits, as in "4.11 to 7,680"."""
+    if math.isnan(low):
+        return "-"
+    return " to ".join(f"{float(f'{end:.3g}'):,g}" for end in (low, high))
 
 
 def with_error(value: float, error: float) -> str:

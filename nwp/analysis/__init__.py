@@ -16,6 +16,7 @@ In the source, `sle/` holds the tests of SLE, `scaling/` the critical point and 
 """
 
 from nwp.analysis.analyze import Analysis, analyze
+from nwp.analysis.contours import contours
 from nwp.analysis.curve_arrays import curve_points, unzip
 from nwp.analysis.samples import ensembles, pool
 from nwp.analysis.scaling.collapse import collapse
@@ -44,6 +45,7 @@ __all__ = [
     "bulk",
     "collapse",
     "conformal_invariance",
+    "contours",
     "critical_point",
     "curve_points",
     "decide",

@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
+from nwp.analysis.contours import contours
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT
+from nwp.analysis.field_data import FieldData
 from nwp.analysis.results import Record, entries, per_ensemble, place_of, record
 from nwp.analysis.samples import Samples
 from nwp.analysis.scaling.critical_point import critical_point, is_scanned
@@ -29,9 +31,22 @@ from nwp.analysis.sle.markov_property import has_continuations, markov_property
 from nwp.analysis.sle.unzipper import Progress, Unzipper
 from nwp.analysis.sle.verdict import Verdict, no_verdict, verdict_on
 from nwp.analysis.sle.winding_angle import winding_angle
+from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
+from nwp.analysis.statistics.estimate import Estimate
+from nwp.errors import InputError
 from nwp.model.grid import CONTROL, MODEL
 
 RADII = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)  # The checkpoints are moved to these fractions of L.
+OF_FIELDS = ("fields", "fields_with_lines", "independent_fields", "level", "level_kind", "units")
+# A field differs from its surrogate only by more than this. Up to here the cause may be the pixels,
+# as for a field of two values, whose surrogate has all.
+SURROGATE_TOLERANCES = {
+    ("contours", "d_f"): 0.03,
+    ("contours", "d_perimeter"): 0.03,
+    ("contours", "tau"): 0.1,
+    ("contours", "hurst"): 0.1,
+    ("bulk", "kappa_measured"): 0.3,
+}
 # The tests on which a verdict rests always have their key in the JSON, even if they did not run.
 VERDICT_TESTS = (
     *("fractal_dimension", "left_passage", "winding_angle", "end_point"),
@@ -56,6 +71,8 @@ class Analysis:
     attrs
         What the samples are of: the seed, and the model or the control. `kind` says whether the
         curves are a "path", an "excitation", a "wall", a "control" or a user's "curve".
+    surrogate
+        The analysis of the surrogate fields, if those were given.
 
     Examples
     --------
@@ -69,6 +86,7 @@ class Analysis:
     results: dict[str, xr.Dataset]
     verdict: list[Verdict]
     attrs: Record
+    surrogate: "Analysis | None" = None
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -80,6 +98,37 @@ class Analysis:
         # The report builds on the analyses, so it is loaded only when it is asked for.
         return import_module("nwp.report.summary").summarize(self)
 
+    def differences(self) -> list[Record]:
+        """Compare the exponents and kappa with those of the surrogate.
+
+        Returns
+        -------
+        list of dict
+            For each number that both have: its `name`; the `difference`, which is yours minus the
+            surrogate's; its statistical `difference_error`; and whether it `differs`, by more than
+            three errors and by more than the pixels' effects could explain.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> noise = np.random.default_rng(0).normal(size=(2, 96, 96))
+        >>> ds, other = nwp.from_fields(noise), nwp.from_fields(nwp.surrogate(noise))
+        >>> analysis = nwp.analysis.analyze(ds, surrogate=other)
+        >>> any(each["differs"] for each in analysis.differences())
+        False
+        """
+        if self.surrogate is None:
+            return []
+        found = []
+        for (test, name), least in SURROGATE_TOLERANCES.items():
+            ours, theirs = (Estimate.of(a.results[test], name) for a in (self, self.surrogate))
+            # Both rest on like scales, so their systematic errors cancel.
+            if (gap := ours - theirs).is_known:
+                differs = abs(gap.value) > max(least, SIGNIFICANT_ERRORS * gap.statistical)
+                error = {"difference_error": gap.statistical}
+                found.append({"name": name, "difference": gap.value, **error, "differs": differs})
+        return found
+
     def to_dict(self) -> Record:
         """Return what `nwp analyze --json` prints.
 
@@ -87,7 +136,8 @@ class Analysis:
         -------
         dict
             The `attrs`, the `verdict`, and under each analysis's name a list with one dictionary
-            for each ensemble or series of sizes. All are Python's own types.
+            for each ensemble or series of sizes. All are Python's own types. Under `surrogate` is
+            the same for a surrogate, with the `differences`.
 
         Examples
         --------
@@ -97,6 +147,8 @@ class Analysis:
         """
         lists = {name: [record(e) for e in entries(r)] for name, r in self.results.items()}
         empty: Record = {name: [] for name in VERDICT_TESTS}
+        if self.surrogate is not None:
+            empty["surrogate"] = self.surrogate.to_dict() | {"differences": self.differences()}
         return {**self.attrs, **empty, **lists, "verdict": self.verdict}
 
 
@@ -106,6 +158,7 @@ def analyze(
     L_min: float | None = None,
     max_paths: int | None = 10_000,
     progress: Progress | None = None,
+    surrogate: xr.Dataset | None = None,
 ) -> Analysis:
     """Run every test of SLE, and the critical point if there is a scan, and give the verdict.
 
@@ -115,7 +168,7 @@ def analyze(
     Parameters
     ----------
     ds
-        Samples from a store, `nwp.simulate`, `nwp.from_curves` or `nwp.control`.
+        Samples from a store, `nwp.simulate`, `nwp.from_curves`, `nwp.from_fields` or `nwp.control`.
     L_min
         Leave smaller sizes out of the fits over sizes.
     max_paths
@@ -124,6 +177,8 @@ def analyze(
         that are judged.
     progress
         Is called with the paths unzipped and their total.
+    surrogate
+        For fields: the lines of their `nwp.surrogate`, to be analysed alike and compared.
 
     Returns
     -------
@@ -142,6 +197,8 @@ def analyze(
         - `with_force`: the same answer for SLE with force points, with its `kappa` and `force`.
         - `in_bulk`: the same answer round typical points of the curves, with its `kappa`. For
           curves without a boundary, this is also the main answer.
+        - `needs`: for fields that are too few or too small to decide, the number of independent
+          `fields` that would, and their `side` in pixels.
         - `shape`, `L`, `L_x`, `samples`: those of the ensemble which was judged.
 
     Examples
@@ -152,6 +209,10 @@ def analyze(
     """
     samples = Samples.of(ds)
     results = _scaling_results(samples, L_min)
+    if is_of_fields := any(map(FieldData.of, samples.ensembles)):
+        results["contours"] = contours(samples)
+    elif surrogate is not None:
+        raise InputError("A surrogate is compared with fields: give the result of nwp.from_fields.")
     scan, scanned = results.get("critical_point"), scanned_walls(samples)
     # Walls are not fractal in the ferromagnet, so a scan that reaches it is not tested for SLE.
     is_glassy = scan is not None and bool(scanned) and only_phase(scan) == "spin glass"
@@ -167,11 +228,19 @@ def analyze(
             no_verdict("scan" if scanned else "no_paths" if samples.ensembles else "no_samples")
         ]
     attrs = samples.ds.attrs
-    kept = {
-        key: attrs[key] for key in ("seed", *MODEL, *CONTROL, "geometry_reason") if key in attrs
-    }
+    names = ("seed", *MODEL, *CONTROL, "geometry_reason", *OF_FIELDS * is_of_fields)
+    # A file gives numbers back as NumPy's, and JSON needs Python's own.
+    kept = {key: attrs[key] for key in names if key in attrs}
+    kept |= {key: np.array(kept[key]).tolist() for key in OF_FIELDS if key in kept}
     kind = {"kind": paths.ensembles[0].kind} if paths.ensembles else {}
-    return Analysis(results, verdict, kept | kind)
+    other = None
+    if surrogate is not None:  # Its slopes are averaged from the same scale on.
+        on_same_scales = {
+            "contours": contours(surrogate, onset=results["contours"]["onset"].item())
+        }
+        other = analyze(surrogate)
+        other = replace(other, results=other.results | on_same_scales)
+    return Analysis(results, verdict, kept | kind, other)
 
 
 def _tests_of_sle(

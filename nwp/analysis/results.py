@@ -185,7 +185,8 @@ def entries(result: xr.Dataset) -> list[xr.Dataset]:
 
 
 def record(entry: xr.Dataset) -> Record:
-    """Return an entry's labels and numbers, with those along L as lists."""
-    wanted = [name for name, array in entry.variables.items() if array.dims in ((), ("L",))]
+    """Return an entry's labels and numbers, with those along L or the levels as lists."""
+    listed = ((), ("L",), ("level",))
+    wanted = [name for name, array in entry.variables.items() if array.dims in listed]
     wanted.sort(key=lambda name: name not in entry.coords)
     return {str(name): entry[name].values.tolist() for name in wanted}

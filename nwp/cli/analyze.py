@@ -76,12 +76,23 @@ def _read(paths: list[str] | None) -> tuple["Samples", list["StoreContents"]]:
     return samples, stores
 
 
-def analysed(ds: "xr.Dataset | Samples", L_min: float | None, max_paths: int) -> "Analysis":
+def analysed(
+    ds: "xr.Dataset | Samples",
+    L_min: float | None,
+    max_paths: int,
+    surrogate: "xr.Dataset | None" = None,
+) -> "Analysis":
     """Analyse the samples, with a progress bar if that takes long."""
     from nwp.analysis import analyze
 
     with terminal.meter("paths unzipped", delay=5) as meter:
-        return analyze(ds, L_min=L_min, max_paths=max_paths or None, progress=meter.progress)
+        return analyze(
+            ds,
+            L_min=L_min,
+            max_paths=max_paths or None,
+            progress=meter.progress,
+            surrogate=surrogate,
+        )
 
 
 def _counts(stores: list["StoreContents"]) -> tuple[int, int]:

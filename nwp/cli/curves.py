@@ -1,5 +1,6 @@
 """The commands `nwp curves`, `nwp fields` and `nwp control`, whose curves come from no store."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ from nwp import terminal
 from nwp.cli import arguments
 from nwp.cli.analyze import analysed, present, write_report
 from nwp.cli.arguments import Decimal, Details, Figures, FirstRow, Json, MaxPaths, Report
-from nwp.errors import InputError
+from nwp.errors import InputError, prefix_errors
 from nwp.terminal import say
 
 if TYPE_CHECKING:
@@ -93,12 +94,21 @@ def fields(
         ),
     ],
     level: Annotated[
-        float | None,
+        list[float] | None,
         typer.Option(
-            help="The value that the lines follow. By default each field's median, or the "
-            "midpoint if it has two values."
+            help="The value that the lines follow; repeatable. By default each field's median, or "
+            "for labels such as spins, each against the rest."
         ),
     ] = None,
+    levels: Annotated[
+        int | None, typer.Option(metavar="N", help="Trace so many evenly spaced quantiles instead.")
+    ] = None,
+    surrogate: Annotated[
+        bool,
+        typer.Option(
+            "--surrogate", help="Compare with fields of the same spectrum and random phases."
+        ),
+    ] = False,
     periodic: Annotated[
         bool, typer.Option("--periodic", help="Join the lines across the edges, in x and y.")
     ] = False,
@@ -125,9 +135,11 @@ def fields(
     figures: Figures = None,
     details: Details = False,
 ) -> None:
-    """Trace the level lines of fields or images, and test them for SLE."""
+    """Measure the level lines of fields or images, and test them for SLE."""
     from nwp.curves.field_grid import checked_spacing
-    from nwp.curves.fields import MEDIAN, trace_fields
+    from nwp.curves.fields import Tracer
+    from nwp.curves.levels import MEDIAN, Asked, checked_levels
+    from nwp.curves.surrogate import random_phases
     from nwp.readers.fields import FieldFiles
     from nwp.readers.table import TableOptions
 
@@ -138,11 +150,22 @@ def fields(
         )
     steps = checked_spacing(spacing and spacing.split(","))
     read = FieldFiles(files, variable, steps, TableOptions(None, decimal, first_row))
-    ds = trace_fields(read, MEDIAN if level is None else level, periodic_in or periodic, warn=say)
+    asked = checked_levels(MEDIAN if not level and levels is None else level or None, levels)
+    tracer, other = (Tracer(asked, periodic_in or periodic) for _ in range(2))
+    for field in read:
+        traced = tracer.add(field)
+        if surrogate:  # Its values differ, so its levels divide the pixels in the same shares.
+            same_shares = [Asked("quantile", each.share) for each in traced]
+            other.add(replace(field, values=random_phases(field.values, 0)), same_shares)
+    ds = tracer.dataset(say)
     say_notes(read.messages(), details)
-    say(_geometry(ds) + " Choose another level with --level." * (level is None))
-    facts = {name: ds.attrs[name] for name in ("fields", "level")}
-    _analyse_and_show(ds, _title_of(files), json, details, max_paths, report, figures, **facts)
+    say(
+        f"Traced the {ds.attrs['geometry_reason']}."
+        + " Choose a level with --level." * (not level and not levels)
+    )
+    with prefix_errors("The surrogates"):
+        shuffled = other.dataset(lambda _: None) if surrogate else None
+    _analyse_and_show(ds, _title_of(files), json, details, max_paths, report, figures, shuffled)
 
 
 def control(
@@ -225,10 +248,11 @@ def _analyse_and_show(
     max_paths: int,
     report: Path | None,
     figures: Path | None,
+    surrogate: "xr.Dataset | None" = None,
     **facts: Any,
 ) -> None:
     """Print the analysis, and write the report if one is wanted. `facts` go into the JSON."""
-    analysis, count = analysed(ds, None, max_paths), int(ds["length"].count())
+    analysis, count = analysed(ds, None, max_paths, surrogate), int(ds["length"].count())
     present(f"{name}, {count:,} curves", analysis, {"curves": count, **facts}, json, details)
     if report is not None:
         from nwp.report.gallery import picture_of_curves

@@ -25,6 +25,7 @@ AXIS_WORDS = {
     "field": r"t|\w*time\w*|(field|frame|sample|step|snapshot|member|run|seed|reali[sz]ation)s?"
     r"|\w+ since .*",
 }
+LATITUDE = r"r?lat|(grid_)?latitude|degrees?_?n(orth)?"
 METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
 METRES |= dict.fromkeys(["µm", "μm", "um", "micron"], 1e-6)
 
@@ -40,6 +41,7 @@ class Field:
     origin: complex
     spacing: Spacing  # negative where the coordinate decreases
     units: str = ""  # of the spacing
+    is_map: bool = False  # if y is a latitude and x a longitude, in degrees
 
     @property
     def x(self) -> Floats:
@@ -54,30 +56,32 @@ class Field:
         """The length of the field's longer side."""
         return float(np.abs(np.multiply(self.values.shape[::-1], self.spacing)).max())
 
-    @cached_property
-    def limits(self) -> tuple[float, float]:
-        """The lowest and the highest value."""
-        return float(np.nanmin(self.values)), float(np.nanmax(self.values))
+    @property
+    def pixel(self) -> float:
+        """The side of a square with a pixel's area."""
+        return float(abs(self.spacing[0] * self.spacing[1]) ** 0.5)
 
     @cached_property
-    def is_two_valued(self) -> bool:
-        """Whether the field takes only its lowest and its highest value, as spins do."""
-        low, high = self.limits
-        return not ((self.values > low) & (self.values < high)).any()
+    def ordered(self) -> Floats:
+        """The values in ascending order, without the holes."""
+        ordered = np.sort(self.values, None)
+        return ordered[: ordered.searchsorted(np.nan)]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The lowest and the highest value."""
+        return float(self.ordered[0]), float(self.ordered[-1])
+
+    @cached_property
+    def distinct(self) -> int:
+        """The number of different values."""
+        return 1 + int(np.count_nonzero(self.ordered[1:] != self.ordered[:-1]))
 
     def describe_grid(self) -> str:
         (rows, columns), (dx, dy) = self.values.shape, map(abs, self.spacing)
         units = f" {self.units}".rstrip()
         spacing = f"{dx:.6g}{units} in x and {dy:.6g}{units} in y"
         return f"{rows:,} rows and {columns:,} columns, spaced by {spacing}"
-
-    def median(self) -> float:
-        """Return what `numpy.nanmedian` would, which is slower as it partitions at three ranks."""
-        values = self.values[~np.isnan(self.values)]
-        middle = len(values) // 2
-        values.partition(middle)
-        below = values[middle] if len(values) % 2 else values[:middle].max()
-        return float((below + values[middle]) / 2)
 
     def place(self, z: Points) -> None:
         """Convert points from pixels to the field's coordinates, in place."""
@@ -198,10 +202,19 @@ def _coordinate(array: xr.DataArray, dim: Hashable) -> xr.Variable:
 def grid_axes(field: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
     """Return the y of a field's rows and the x of its columns, in one unit if both are lengths."""
     y, x = (_coordinate(field, dim) for dim in grid_dims(field) or field.dims)
+    names = (y.dims[0], y.attrs.get("standard_name"), y.attrs.get("units"))
+    is_in_degrees = str(y.attrs.get("units", "deg")).lower().startswith("deg")
+    if is_in_degrees and y.dims[0] in field.coords and any(map(_names_latitude, names)):
+        y = xr.Variable(y.dims, y.values, {"units": "degrees_north"})
+        return y, xr.Variable(x.dims, x.values, {"units": "degrees_east"})
     y_unit, x_unit = (METRES.get(str(axis.attrs.get("units"))) for axis in (y, x))
     if x_unit and y_unit and x_unit != y_unit:
         y = xr.Variable(y.dims, y.values * (y_unit / x_unit), {"units": x.attrs["units"]})
     return y, x
+
+
+def _names_latitude(word: object) -> bool:
+    return bool(re.fullmatch(LATITUDE, str(word).lower()))
 
 
 def load_field(field: xr.DataArray) -> tuple[np.ndarray, xr.Variable, xr.Variable]:
@@ -219,11 +232,6 @@ def checked_field(name: str, array: Any, spacing: Spacing | None) -> Field:
         raise InputError(f"{name} has infinite values. Replace them with NaN, which marks a hole.")
     if np.isnan(low):
         raise InputError(f"{name} has no values: it is empty, or all NaN. Leave it out.")
-    if low == high:
-        raise InputError(
-            f"{name} is flat: every value is {low:g}, so it has no level lines. "
-            "Check that it is the array that you mean, or leave it out."
-        )
     if min(values.shape) < MIN_SIDE:
         raise InputError(
             f"{name} has the shape {values.shape}, which is too narrow for a field of two "
@@ -232,7 +240,11 @@ def checked_field(name: str, array: Any, spacing: Spacing | None) -> Field:
     if spacing is None and axes:
         (y, dy), (x, dx) = (_start_and_step(name, axis) for axis in axes)
         units = re.sub(r"(?i)^degree.*", "degrees", str(axes[1].attrs.get("units", "")))
-        return Field(name, values, complex(x, y), (dx, dy), units)
+        units = "m" if units == "metre" else units
+        is_map = axes[0].attrs.get("units") == "degrees_north"
+        if is_map and np.abs(axes[0].values).max() > 90.001:
+            raise InputError(f"{name} has latitudes beyond 90 degrees. Give the spacing instead.")
+        return Field(name, values, complex(x, y), (dx, dy), units, is_map)
     return Field(name, values, 0j, spacing or (1.0, 1.0))
 
 

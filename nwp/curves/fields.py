@@ -1,49 +1,57 @@
-"""Turning two-dimensional fields into a Dataset of their level lines.
-
-A field that is wrongly said to be periodic is noticed by its *seam*, where its last row meets its
-first, or its last column its first. The *jump* between two rows is the mean size of the differences
-between their pixels. In a periodic field the jump at the seam is like that between any other
-neighbouring rows. In a field that was cut out of a larger one it is greater, unless the field is so
-rough that neighbours are unrelated.
-"""
+"""Turn two-dimensional fields into a Dataset of their level lines."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from nwp.arrays import Floats, Points
-from nwp.checks import checked_seed, choice, number
+from nwp.arrays import Points
+from nwp.checks import checked_seed
+from nwp.curves.coarse_fields import Runs, curvatures, sums_by_tile, tile_of
 from nwp.curves.field_grid import Field, checked_field, checked_spacing, split_fields
 from nwp.curves.in_bulk import bulk_dataset
-from nwp.curves.level_lines import MIN_EXTENT, level_lines
+from nwp.curves.level_lines import MIN_EXTENT, Traced, level_lines
+from nwp.curves.levels import Asked, Level, checked_levels, for_labels, level_in
+from nwp.curves.seams import broken_axes, seam_warning
+from nwp.curves.square_pixels import on_square_pixels
 from nwp.errors import InputError
 
-MEDIAN = "median"
 PREVIEW_SIDE = 512  # The preview of the first field has at most this many pixels each way.
-
-_warn_caller = partial(warnings.warn, stacklevel=3)  # It points at the call of `from_fields`.
-# The seam is compared with the greatest jump among this many rows on each side. A mean would not do
-# for an enlarged image, in which most neighbouring rows are equal.
-NEARBY_ROWS = 64
-MIN_PIXELS = 24  # A jump counts only if holes leave this many pixels to compare.
-# In 7,500 seams of periodic Gaussian fields of 32 to 256 pixels, the greatest ratio was 1.27.
-MAX_RATIO = 1.5
+_BY_FIELD, _BY_LEVEL = ("field_number",), ("field_number", "level_number")
+# What is measured of the fields themselves. These become coordinates, which xarray's `where` does
+# not repeat for every line.
+MEASURED = {
+    "run": (_BY_FIELD, "number that correlated fields share"),
+    "frame": ((*_BY_FIELD, "edge"), "x, y, width and height of the frame, moved with the pattern"),
+    "area": (_BY_FIELD, "area without the holes"),
+    "curvature": ((*_BY_FIELD, "moment", "side", "tile"), "blocks, and their squared curvature"),
+    "traced_level": (_BY_LEVEL, "level that was traced"),
+    "share_below": (_BY_LEVEL, "share of the pixels below the level"),
+    "reach": (_BY_LEVEL, "extent of the largest line, as a share of the frame"),
+    "loop_length": (("loop",), "length"),
+    "loop_area": (("loop",), "enclosed area"),
+    "loop_radius": (("loop",), "radius of gyration"),
+    "loop_weight": (("loop",), "loops that this stands for, since the frame and holes cut some"),
+    "loop_field": (("loop",), "number of the loop's field"),
+    "loop_level": (("loop",), "number of the loop's level"),
+    "loop_tile": (("loop",), "number of the loop's tile"),
+}
 
 
 def from_fields(
     fields: ArrayLike | Iterable[ArrayLike],
-    level: float | Literal["median"] = 0.0,
+    level: float | Iterable[float] | Literal["median"] | None = None,
     periodic: bool | Literal["x", "y"] = False,
     *,
+    levels: int | None = None,
     spacing: float | tuple[float, float] | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Trace the level lines of two-dimensional fields, for the test of SLE in the bulk.
+    """Trace the level lines of two-dimensional fields, for their statistics and the test of SLE.
 
     Parameters
     ----------
@@ -52,24 +60,32 @@ def from_fields(
         or a list or generator of these. The fields are loaded one at a time, and each may have as
         many pixels as 8192 by 8192. Lines end at holes, which are NaN or masked.
     level
-        The value that the lines follow, or "median" for each field's own median. A field of two
-        values, such as spins, gives its interfaces for any level from the one value to the other.
+        The value that the lines follow, which is 0 by default, or up to 100 values, or "median" for
+        each field's own. A level that pixels lie on moves to midway between two values. In a field
+        of labels, such as Potts spins, "median" sets each label against the rest.
     periodic
         True if both axes are periodic, or "x" or "y" if only one is. Lines are then joined across
         the edges and unwrapped. If a field jumps across such an edge, there is a warning.
+    levels
+        In place of `level`: trace so many evenly spaced quantiles of each field.
     spacing
         The distance between pixels, or (dx, dy), where x runs along a row. By default it is taken
-        from a DataArray's coordinates, and is otherwise 1.
+        from a DataArray's coordinates, and is otherwise 1. Oblong pixels are resampled to square
+        ones, and latitudes and longitudes are projected onto a plane.
     seed
         The seed of the draws that settle ties, as at the saddles of a field of two values.
 
     Returns
     -------
     xarray.Dataset
-        Over `L` and `sample`: `curve`, `length` and `field`, the number of the field that a line
-        lies in; and `step`. Lines that span fewer than 24 pixels are left out. L is the longest
-        side of a field. `preview` is a coarse copy of the first field, and the attribute `level`
-        is the level, or a list with one for each field if they differ.
+        Over `L` and `sample`: `curve` and `length`; `field` and `line_level`, the numbers of the
+        line's field and level; and `step`. Lines that span fewer than 24 pixels are left out. L is
+        the longest side of a field. `preview` is a coarse copy of the first field. The attribute
+        `level` is the level, or a list of several, or one level's value in each field if it varies.
+
+        Further coordinates hold what `nwp.analysis.contours` needs, such as `loop_length`,
+        `loop_area` and `loop_radius` for every closed line that is 8 pixels long or more. Fields
+        that are correlated share their `run`.
 
     Examples
     --------
@@ -79,62 +95,135 @@ def from_fields(
     >>> ds["shape"].item(), ds.sizes["sample"], round(ds.length.item() / (2 * np.pi), 1)
     ('bulk', 1, 30.5)
     """
-    grid = checked_spacing(spacing)
-    checked = (checked_field(f"Field {i}", a, grid) for i, a in enumerate(split_fields(fields)))
-    return trace_fields(checked, level, periodic, seed)
+    grid, tracer = checked_spacing(spacing), Tracer(checked_levels(level, levels), periodic, seed)
+    for i, array in enumerate(split_fields(fields)):
+        tracer.add(checked_field(f"Field {i}", array, grid))
+    return tracer.dataset(lambda message: warnings.warn(message, stacklevel=4))
 
 
-def trace_fields(
-    fields: Iterable[Field],
-    level: float | str,
-    periodic: bool | str,
-    seed: int = 0,
-    warn: Callable[[str], object] = _warn_caller,
-) -> xr.Dataset:
-    """Do the work of `from_fields` for fields that are checked as they are loaded.
+class Tracer:
+    """Traces fields one at a time, and keeps what their Dataset needs."""
 
-    `warn` is called with a message if some fields are plainly not periodic, though said to be.
-    """
-    asked = _checked_level(level)
-    axes, rng = _periodic_axes(periodic), np.random.default_rng(checked_seed(seed))
-    lines: list[Points] = []
-    levels, counts, broken, rules = [], [], [], set()
-    L, preview, why_none = 0.0, None, "There are no fields."
-    for field in fields:
-        value, rule = _level_of(field, asked)
-        low, high = field.limits
-        found = level_lines(field, value, axes, rng) if low < value < high else []
-        for z in found:
+    def __init__(self, asked: list[Asked], periodic: bool | str, seed: int = 0) -> None:
+        self.asked, self.periodic = asked, _periodic_axes(periodic)
+        self._rng, self._runs = np.random.default_rng(checked_seed(seed)), Runs()
+        self._lines: list[Points] = []
+        self._places: list[tuple[int, int]] = []  # each line's field and level
+        self._measured: dict[str, list[Any]] = defaultdict(list)
+        self._broken: list[str] = []
+        self._rules: dict[str, None] = {}
+        self._largest: dict[str, float] = defaultdict(float)
+        self._why_none = "There are no fields."
+
+    def add(self, given: Field, asked: list[Asked] | None = None) -> list[Level]:
+        """Trace a field, and return its levels. `asked` replaces them for this field alone."""
+        field, resample, self._resampled = on_square_pixels(given, self.periodic)
+        number, coarse = len(self._broken), list(curvatures(field.values))
+        if number == 0:
+            self.asked = for_labels(given, self.asked)
+            self._kind = "label" if given.distinct == 2 else self.asked[0].kind
+        levels = [level_in(given, each) for each in asked or self.asked]
+        if number == 0:
+            self._preview, self._why_none = _preview(field), _why_no_line(given, field, levels)
+            self._units = field.units or "pixels" * (field.pixel == 1)
+        run, drift = self._runs.add(coarse)
+        reach = np.full(len(levels), np.nan)
+        for k, level in enumerate(levels):
+            if k and level.value == levels[k - 1].value:  # A field of few values has few levels.
+                continue
+            heights = level.heights(given.values if resample else field.values)
+            has_ties = not resample and (level.sharp or 2 * given.distinct < given.values.size)
+            traced = level_lines(
+                resample(heights) if resample else heights,
+                self.periodic,
+                level.sharp and not resample,
+                self._rng if has_ties else None,
+            )
+            self._keep(traced, field, drift, (number, k))
+            reach[k], self._rules[level.rule] = traced.reach, None
+        size = np.multiply(field.values.shape[::-1], field.spacing)
+        corner = field.origin + complex(size[0] * drift.real, size[1] * drift.imag)
+        self._note(
+            run=run,
+            frame=[corner.real, corner.imag, *size],
+            area=np.count_nonzero(~np.isnan(field.values)) * field.pixel**2,
+            curvature=sums_by_tile(coarse, drift),
+            traced_level=[level.value for level in levels],
+            share_below=[level.share for level in levels],
+            reach=reach,
+        )
+        self._broken.append(broken_axes(given.values, self.periodic))
+        for name, length in (("L", field.extent), ("pixel", field.pixel)):
+            self._largest[name] = max(self._largest[name], length)
+        return levels
+
+    def _note(self, **measured: Any) -> None:
+        for name, value in measured.items():
+            self._measured[name].append(value)
+
+    def _keep(self, traced: Traced, field: Field, drift: complex, place: tuple[int, int]) -> None:
+        for z in traced.lines:
             field.place(z)
-        if preview is None:
-            preview = _preview(field)
-            why_none = "" if found else _why_no_line(field, value)
-        lines += found
-        levels.append(value)
-        counts.append(len(found))
-        broken.append(broken_axes(field.values, axes))
-        rules.add(rule)
-        L = max(L, field.extent)
-    if not lines:
-        raise InputError(why_none)
-    if any(broken):
-        warn(_seam_warning(broken))
-    ds = bulk_dataset(lines, L, _description(levels, rules, axes))
-    numbers = np.repeat(np.arange(len(counts)), counts)
-    ds["field"] = ("L", "sample"), [numbers], {"long_name": "number of the line's field"}
-    ds["preview"] = preview
-    shared = levels[0] if len(set(levels)) == 1 else levels
-    return ds.assign_attrs(fields=len(levels), level=shared, periodic=axes or "no")
+        self._lines += traced.lines
+        self._places += [place] * len(traced.lines)
+        loops, (rows, columns) = traced.loops, field.values.shape
+        x = (loops.corner.real + loops.width / 2) / columns - drift.real
+        y = (loops.corner.imag + loops.height / 2) / rows - drift.imag
+        self._note(
+            loop_length=(loops.length * field.pixel).astype(np.float32),
+            loop_area=(loops.area * field.pixel**2).astype(np.float32),
+            loop_radius=(loops.radius * field.pixel).astype(np.float32),
+            loop_weight=traced.weights.astype(np.float32),
+            loop_field=np.full(len(x), place[0], np.int32),
+            loop_level=np.full(len(x), place[1], np.int8),
+            loop_tile=tile_of(x, y).astype(np.int8),
+        )
 
+    def dataset(self, warn: Callable[[str], object]) -> xr.Dataset:
+        """Return the result of `from_fields`, and `warn` if some fields are not periodic."""
+        if not self._lines:
+            raise InputError(self._why_none)
+        if any(self._broken):
+            warn(seam_warning(self._broken))
+        (numbers, levels), values = np.transpose(self._places), self._measured["traced_level"]
+        count, with_lines = len(self._broken), len(set(numbers))
+        ds = bulk_dataset(self._lines, self._largest["L"], self._description(with_lines))
+        ds["field"] = ("L", "sample"), [numbers], {"long_name": "number of the line's field"}
+        ds["line_level"] = ("L", "sample"), [levels], {"long_name": "number of the line's level"}
+        ds["preview"] = self._preview
+        for name, (dims, long_name) in MEASURED.items():
+            join = np.concatenate if dims == ("loop",) else np.array
+            ds.coords[name] = dims, join(self._measured[name]), {"long_name": long_name}
+        level = np.mean(values, 0) if np.ptp(values, 0).any() else np.array(values[0])
+        if len(level) == 1 and np.ptp(values):
+            level = np.ravel(values)
+        return ds.assign_attrs(
+            fields=count,
+            fields_with_lines=with_lines,
+            independent_fields=self._runs.count,
+            level=level.tolist() if len(level) > 1 else level.item(),
+            level_kind=self._kind,
+            periodic=self.periodic or "no",
+            pixel=self._largest["pixel"],
+            units=self._units,
+        )
 
-def _checked_level(level: object) -> float | None:
-    """Return the level as a number, or None if each field's median is wanted."""
-    if isinstance(level, xr.DataArray | np.ndarray) and level.size == 1:
-        level = level.item()
-    if isinstance(level, str):
-        choice("level", level, [MEDIAN])
-        return None
-    return number("level", level, -1e300, 1e300)
+    def _description(self, with_lines: int) -> str:
+        """Say what was traced, as in "level lines of 2 fields at the level 0, as asked"."""
+        count, values = len(self._broken), np.array(self._measured["traced_level"])
+        text = f"level lines of {with_lines:,} field{'s' * (with_lines > 1)}"
+        text += f" of the {count:,}" * (with_lines < count)
+        rule, (low, high) = " or ".join(self._rules), (values.min(), values.max())
+        if all(each.kind == "label" for each in self.asked):
+            text += f" of labels: {' and '.join(f'{v:g}' for v in values[0])} against the rest"
+        elif len(self.asked) > 1:
+            text += f" at {len(self.asked)} levels from {low:.6g} to {high:.6g}"
+        elif low == high:
+            text += f" at the level {low:.6g}, {rule}"
+        else:
+            text += f" at levels from {low:.6g} to {high:.6g}, in each field {rule}"
+        periodic = f"periodic in {' and '.join(self.periodic)}" * bool(self.periodic)
+        return "; ".join(filter(None, [text, periodic, self._resampled]))
 
 
 def _periodic_axes(periodic: object) -> str:
@@ -146,40 +235,26 @@ def _periodic_axes(periodic: object) -> str:
     return "xy" if periodic else ""
 
 
-def _level_of(field: Field, asked: float | None) -> tuple[float, str]:
-    """Return the level at which to trace a field, and a phrase that says how it was chosen."""
-    low, high = field.limits
-    if (asked is None or low <= asked <= high) and field.is_two_valued:
-        return (low + high) / 2, "the midpoint of the two values"
-    if asked is None:
-        return field.median(), "the median"
-    return asked, "as asked"
-
-
-def _description(levels: list[float], rules: set[str], axes: str) -> str:
-    """Say what was traced, as in "level lines of 2 fields at the level 0, as asked"."""
-    text = f"level lines of {len(levels):,} field{'s' * (len(levels) > 1)} at "
-    rule = " or ".join(sorted(rules))
-    if min(levels) == max(levels):
-        text += f"the level {levels[0]:.6g}, {rule}"
-    else:
-        text += f"levels from {min(levels):.6g} to {max(levels):.6g}, in each field {rule}"
-    return text + (f"; periodic in {' and '.join(axes)}" if axes else "")
-
-
-def _why_no_line(field: Field, level: float) -> str:
+def _why_no_line(given: Field, field: Field, levels: list[Level]) -> str:
     """Return the message for a field without any long line."""
-    rows, columns = field.values.shape
+    (rows, columns), (low, high) = field.values.shape, given.limits
+    if low == high:
+        return (
+            f"{field.name} is flat: every value is {low:g}, so it has no level lines. "
+            "Check that it is the array that you mean."
+        )
     if min(rows, columns) <= MIN_EXTENT:
         return (
             f"{field.name} has only {rows:,} by {columns:,} pixels, and no level line that spans "
             f"{MIN_EXTENT}. Give larger fields: a test needs hundreds of pixels each way."
         )
-    low, median, high = np.nanquantile(field.values, [0, 0.5, 1])
+    listed = " or ".join(f"{level.value:g}" for level in levels[:3]) + " or more" * (
+        len(levels) > 3
+    )
     return (
-        f"The level {level:g} gives no line that spans {MIN_EXTENT} pixels or more. {field.name} "
-        f"has values from {low:g} to {high:g}, with the median {median:g}. Choose a level that "
-        "divides the field into large regions above and below it."
+        f"The level {listed} gives no line that spans {MIN_EXTENT} pixels or more. {field.name} "
+        f"has values from {low:g} to {high:g}, with the median {np.median(given.ordered):g}. "
+        "Choose a level that divides the field into large regions above and below it."
     )
 
 
@@ -193,38 +268,4 @@ def _preview(field: Field) -> xr.DataArray:
         field.values[every, every].astype(np.float32),
         {"y": field.y[every], "x": field.x[every]},
         attrs={"long_name": "the first field, coarsely sampled", "frame": frame},
-    )
-
-
-def broken_axes(values: Floats, periodic: str) -> str:
-    """Return those letters of `periodic`, such as "xy", along which the field is not periodic."""
-    rows = {"x": values.T, "y": values}
-    return "".join(axis for axis in periodic if _seam_ratio(rows[axis]) > MAX_RATIO)
-
-
-def _seam_ratio(values: Floats) -> float:
-    """Return the jump from the last row to the first, over the greatest jump nearby.
-
-    The result is NaN if holes hide the seam or all rows near it, or if all those rows are equal.
-    """
-    side = min(NEARBY_ROWS, len(values) // 2)
-    differences = np.abs(np.diff(np.concatenate([values[-side:], values[:side]]), axis=0))
-    pixels = np.count_nonzero(~np.isnan(differences), axis=1)
-    jumps = np.nansum(differences, axis=1) / np.where(pixels >= MIN_PIXELS, pixels, np.nan)
-    seam, greatest = float(jumps[side - 1]), float(np.fmax.reduce(np.delete(jumps, side - 1)))
-    return seam / greatest if greatest else seam * float("inf")
-
-
-def _seam_warning(broken: list[str]) -> str:
-    """Return the warning for fields whose `broken_axes` are these."""
-    numbers = [number for number, axes in enumerate(broken) if axes]
-    axes = " and ".join(sorted(set("".join(broken))))
-    if len(numbers) > 1:
-        subject = f"{len(numbers):,} of the {len(broken):,} fields do"
-    else:
-        subject = "The field does" if len(broken) == 1 else f"Field {numbers[0]} does"
-    return (
-        f"{subject} not look periodic in {axes}: the values jump far more across the edge than "
-        "between neighbouring pixels. Lines that are joined there run along the edge, which can "
-        "bias the result. Call an axis periodic only if the fields wrap round along it."
     )

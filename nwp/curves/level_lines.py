@@ -1,37 +1,78 @@
-"""Trace the long level lines of one field, in pixels: x is the column and y is the row.
+"""Trace the level lines of one field, in pixels: x is the column and y is the row.
 
-contourpy does the tracing. This module adds what a test of SLE needs: ties are broken without
-favouring high or low values, lines are joined across periodic edges, and small lines are dropped.
+contourpy does the tracing. This module adds what the statistics need: ties are broken without
+favouring high or low values, lines are joined across periodic edges, and small loops are measured
+and then dropped.
 """
+
+from typing import NamedTuple
 
 import contourpy
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
-from nwp.arrays import Floats, Mask, Points
-from nwp.curves.field_grid import Field
-from nwp.curves.in_bulk import extent
+from nwp.arrays import Floats, Points
+from nwp.geometry.bundle import Bundle
+from nwp.geometry.outlines import Sizes, places_per_fit, sizes_of
 
 MIN_EXTENT = 24  # A line that spans fewer pixels is too small for any test, and is dropped.
+MIN_LOOP_LENGTH = 8  # A shorter loop shows only the pixels, and is not even measured.
 TOLERANCE = 1e-7  # Two ends that are closer than this many pixels are the same point.
 
 
-def level_lines(
-    field: Field, level: float, periodic: str, rng: np.random.Generator
-) -> list[Points]:
-    """Return the lines along which `field` equals `level`. They end at the frame and at NaN.
+class Traced(NamedTuple):
+    """What one level of one field gives."""
 
-    `periodic` holds the letters of the periodic axes, such as "xy" or "". The level must lie
-    strictly between the field's lowest and highest values.
+    lines: list[Points]  # the long ones
+    loops: Sizes  # of the closed lines, long or not
+    # The frame and the holes cut large loops. Each whole one stands for this many.
+    weights: Floats
+    # This is the extent of the largest line over the frame's shorter side, and at most 1. It is
+    # also 1 if a hole has stopped that line.
+    reach: float
+
+
+def level_lines(
+    heights: Floats, periodic: str, sharp: bool, ties: np.random.Generator | None
+) -> Traced:
+    """Trace the lines along which `heights` are 0. They end at the frame and at NaN.
+
+    `periodic` holds the letters of the periodic axes, such as "xy" or "". `sharp` lines run midway
+    between the pixels. Heights that repeat need `ties`.
     """
-    heights = np.sign(field.values - level) if field.is_two_valued else field.values - level
-    _move_off_zero(heights, periodic, rng)
-    if field.is_two_valued or _is_quantised(field.values):
+    if ties is not None:
         # At a saddle, contourpy joins the two diagonal pixels whose heights are farther from zero.
         # These factors settle a tie by a draw that does not depend on which pair is the higher.
-        heights *= rng.uniform(1, 1 + 1e-5, heights.shape)
-    rows, columns = heights.shape
+        heights = heights * ties.uniform(1, 1 + 1e-5, heights.shape)
+    curves, (rows, columns) = _trace(heights, periodic, sharp), heights.shape
+    sizes, holes = sizes_of(curves), np.isnan(heights)
+    starts, stops = curves.bounds[:-1], curves.bounds[1:]
+    is_closed = curves.points[starts] == curves.points[stops - 1]
+    is_whole = is_closed | (not periodic)
+    periods = [{"x": complex(columns), "y": 1j * rows}[axis] for axis in periodic]
+    pieces = [curves.points[a:b] for a, b in zip(starts[~is_whole], stops[~is_whole], strict=True)]
+    if joined := _join(pieces, periods):
+        ends = len(curves.points) + np.cumsum(list(map(len, joined)))
+        curves = Bundle(np.concatenate([curves.points, *joined]), np.append(curves.bounds, ends))
+        sizes, is_whole = sizes_of(curves), np.append(is_whole, np.ones(len(joined), bool))
+        is_closed = np.append(is_closed, [z[0] == z[-1] for z in joined])
+
+    long = np.flatnonzero(is_whole & (sizes.extent >= MIN_EXTENT))
+    lines = [curves.points[curves.bounds[k] : curves.bounds[k + 1]] for k in long]
+    chosen = np.flatnonzero(is_closed & (sizes.length >= MIN_LOOP_LENGTH))
+    loops = Sizes._make(values[chosen] for values in sizes)
+    weights = places_per_fit(curves, chosen, holes) if holes.any() else np.ones(len(chosen))
+    for axis, side, extent in (("x", columns, loops.width), ("y", rows, loops.height)):
+        if axis not in periodic:
+            weights *= side / (side - 1 - extent).clip(1)
+    reach = min((sizes.extent * is_whole).max(initial=0) / min(rows, columns), 1)
+    if lines and _ends_at_hole(lines[sizes.extent[long].argmax()], holes):
+        reach = 1
+    # Indexing also copies each line, so that the points of the dropped lines can be freed.
+    return Traced([z[np.append(True, z[1:] != z[:-1])] for z in lines], loops, weights, reach)
+
+
+def _trace(heights: Floats, periodic: str, sharp: bool) -> Bundle:
     if periodic:
         heights = np.pad(heights, [(0, int(axis in periodic)) for axis in "yx"], mode="wrap")
     tracer = contourpy.contour_generator(
@@ -39,46 +80,18 @@ def level_lines(
     )
     xy, offsets = (chunks[0] for chunks in tracer.lines(0.0))  # The field is a single chunk.
     if xy is None or offsets is None:
-        return []
-    if field.is_two_valued:  # The interface runs midway between the pixels.
-        xy = np.round(2 * np.asarray(xy)) / 2
-    points = np.asarray(xy).view(complex).ravel()
-    starts, stops = np.array([offsets[:-1], offsets[1:]], np.int64)
-    is_long = np.zeros(len(starts), bool)
-    for x in (points.real, points.imag):
-        is_long |= np.maximum.reduceat(x, starts) - np.minimum.reduceat(x, starts) >= MIN_EXTENT
-    is_piece = (points[starts] != points[stops - 1]) & bool(periodic)
-
-    def select(wanted: Mask) -> list[Points]:
-        return [points[a:b] for a, b in zip(starts[wanted], stops[wanted], strict=True)]
-
-    periods = [{"x": complex(columns), "y": 1j * rows}[axis] for axis in periodic]
-    joined = [z for z in _join(select(is_piece), periods) if extent(z) >= MIN_EXTENT]
-    # Indexing also copies each line, so that the points of the dropped lines can be freed.
-    return [z[np.append(True, z[1:] != z[:-1])] for z in select(is_long & ~is_piece) + joined]
+        return Bundle(np.empty(0, complex), np.zeros(1, np.int64))
+    points = np.round(2 * np.asarray(xy)) / 2 if sharp else np.asarray(xy)
+    return Bundle(points.view(complex).ravel(), np.asarray(offsets, np.int64))
 
 
-def _is_quantised(field: Floats) -> bool:
-    """Return whether values repeat often, as in an image, judging from a sample of the pixels."""
-    sample = field.flat[:: field.size // 10_000 + 1]
-    sample = sample[~np.isnan(sample)]
-    return len(np.unique(sample)) <= len(sample) / 2
-
-
-def _move_off_zero(heights: Floats, periodic: str, rng: np.random.Generator) -> None:
-    """Move each height that is exactly zero a little up or down, in place.
-
-    contourpy would count all such pixels as low. Here each follows the mean of its surroundings.
-    Those whose surroundings cancel share one draw, because a draw for each pixel would fill a flat
-    region with the lines of percolation, which are SLE.
-    """
-    is_zero = heights == 0
-    if not is_zero.any():
-        return
-    modes = ["wrap" if axis in periodic else "reflect" for axis in "yx"]
-    side = np.sign(ndimage.gaussian_filter(np.nan_to_num(heights), 1.5, mode=modes)[is_zero])
-    side[side == 0] = rng.choice([-1, 1])
-    heights[is_zero] = side * np.nanmin(np.abs(heights[~is_zero])) / 4
+def _ends_at_hole(z: Points, holes: np.ndarray) -> bool:
+    near = np.arange(-2, 3)
+    rows, columns = ((int(x) + near for x in part(z[[0, -1]])) for part in (np.imag, np.real))
+    return z[0] != z[-1] and any(
+        holes.take(y, 0, mode="wrap").take(x, 1, mode="wrap").any()
+        for y, x in zip(rows, columns, strict=True)
+    )
 
 
 def _join(pieces: list[Points], periods: list[complex]) -> list[Points]:

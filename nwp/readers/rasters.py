@@ -40,8 +40,9 @@ def read_raster(opened: OpenFile) -> Arrays:
         if abs(place.a * place.b + place.d * place.e) > 0.01 * dx * dy:
             raise InputError("its axes are not at right angles. Resample it, as gdalwarp does.")
         units = first.crs.units_factor[0] if first.crs else ""
-        coords["x"] = axis("x", place.c, math.copysign(dx, place.a), first.width, units)
-        coords["y"] = axis("y", place.f, math.copysign(dy, place.e), first.height, units)
+        of_x, of_y = ("degrees_east", "degrees_north") if units == "degree" else (units, units)
+        coords["x"] = axis("x", place.c, math.copysign(dx, place.a), first.width, of_x)
+        coords["y"] = axis("y", place.f, math.copysign(dy, place.e), first.height, of_y)
     for raster in [enter(rasterio.open(page)) for page in first.subdatasets] or [first]:
         make = partial(paged, (1, *raster.shape), coords=coords)
         kinds = [kind.name for kind in raster.colorinterp]

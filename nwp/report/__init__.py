@@ -19,6 +19,7 @@ from nwp._lazy import lazy_names
 
 _PLOTS = {
     "construction": ["construction"],
+    "field_plots": ["curvature", "dimensions", "levels", "loop_sizes"],
     "pictures": ["field", "half_plane", "sample"],
     "scaling_plots": [
         *("collapse", "crossing", "longest_loop", "loop_extent", "loop_lengths", "stiffness")
@@ -35,6 +36,7 @@ __getattr__, __dir__ = lazy_names(__name__, _MODULES)  # A summary needs no Matp
 
 if TYPE_CHECKING:
     from nwp.report.construction import *  # noqa: F403
+    from nwp.report.field_plots import *  # noqa: F403
     from nwp.report.pictures import *  # noqa: F403
     from nwp.report.scaling_plots import *  # noqa: F403
     from nwp.report.sle_plots import *  # noqa: F403

@@ -58,6 +58,11 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
     )
     cut_off = [_advice("cut_off")] * ((kind, verdict["shape"]) == ("curve", STRIP))
     match verdict["cause"]:
+        case _ if verdict["needs"]:
+            return [_advice("decide", how=_advice("fields", **verdict["needs"]))]
+        case "level":
+            other = "median" if attrs["level_kind"] == "value" else "levels"
+            return [_advice("labels" if attrs["level_kind"] == "label" else other)]
         case "no_samples":
             return [_advice("run")]
         case "no_paths":
@@ -74,6 +79,8 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
             return [_advice("go_by_estimates") + f" {_advice('two_more_sizes')}" * (not has_sizes)]
         case "agree" if kind == "control" and attrs["stretch"] == 1:
             return [_advice("stretch")]
+        case "agree" if "level_kind" in attrs:
+            return [_advice("surrogate")]
         case "agree":
             return [_advice("sharper" if has_sizes else "one_size", larger=larger)]
         case "fails" if kind == "control" and (attrs["stretch"] != 1 or attrs["force"]):

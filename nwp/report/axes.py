@@ -192,6 +192,12 @@ def equation(symbol: str, result: Mapping[Any, Any], name: str = "kappa") -> str
     return f"${symbol} = {found}{mark}$"
 
 
+def with_units(label: str, result: xr.Dataset, power: int = 1) -> str:
+    """Add to the label of a length or an area the unit of a field, if that has a name."""
+    units = str(result.attrs.get("units", "")).replace("$", r"\$")
+    return f"{label} ({units}{'$^2$' * (power == 2)})" if units else label
+
+
 def p_value(p: float) -> str:
     """Write a test's p-value, or a bound if it is tiny."""
     return "$p < 0.001$" if p < 0.001 else f"$p = {p:.2g}$"

@@ -25,6 +25,7 @@ from nwp.model.domains import DEFAULT_SHAPE, DOMAINS
 from nwp.model.ensemble import Ensemble
 from nwp.report.axes import best
 from nwp.report.construction import plot_construction
+from nwp.report.field_plots import plot_curvature, plot_dimensions, plot_levels, plot_loop_sizes
 from nwp.report.pictures import draw_curves, picture, plot_field, side_by_side
 from nwp.report.sle_plots import kappa_series, plot_estimates, plot_kappa_against
 from nwp.report.style import canvas
@@ -106,7 +107,27 @@ def graphs(analysis: Analysis, cite_article: bool = False) -> list[FigureSpec]:
     for graph in _GRAPHS:
         for spec in _of_graph(graph, analysis, cite_article):
             specs.setdefault(spec.name, spec)  # Of two with one name, the first is used.
-    return [*specs.values(), *_kappa_against_geometry(analysis, cite_article)]
+    return [*specs.values(), *_kappa_against_geometry(analysis, cite_article), *_contours(analysis)]
+
+
+def _contours(analysis: Analysis) -> Iterator[FigureSpec]:
+    """Yield the graphs of a field's contours, each beside that of its surrogate."""
+    sizes = ("length", "area", "radius")
+    plots: tuple[tuple[str, Callable[[xr.Dataset], Axes], str], ...] = (
+        ("dimensions", plot_dimensions, "d_f_by_scale d_perimeter_by_scale"),
+        ("curvature", plot_curvature, "curvature hurst_by_scale"),
+        *((f"loops-by-{s}", partial(plot_loop_sizes, size=s), f"{s}_density {s}") for s in sizes),
+        ("levels", plot_levels, "d_f_by_level d_perimeter_by_level tau_by_level reach pooled"),
+    )
+    for name, plot, variables in plots:
+        for each, suffix in ((analysis, ""), (analysis.surrogate, "-surrogate")):
+            result = each.results.get("contours") if each else None
+            if result is not None and result[variables.split()[0]].count() > 1:
+                caption = phrase("caption.surrogate" if suffix else f"caption.{name}")
+                numbers = _numbers([result], variables.split())
+                yield FigureSpec(
+                    name + suffix, caption, partial(plot, result), numbers, topic="contours"
+                )
 
 
 def _of_graph(graph: _Graph, analysis: Analysis, cite_article: bool) -> Iterator[FigureSpec]:

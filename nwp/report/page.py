@@ -23,6 +23,7 @@ from nwp.words import phrase
 
 # The sections by their anchors, each with the analyses whose figures and tables it holds.
 SECTIONS = {
+    "contours": ("contours",),
     "critical-point": ("critical_point",),
     "wall-energy": ("stiffness",),
     "agreement": ("verdict",),
@@ -78,12 +79,15 @@ def page(
             sections.append(
                 {"anchor": anchor, "question": f"{question}?", "text": introduction, **parts}
             )
+    kinds = {
+        "field": "contours" in analysis.results,
+        "curves": shape is not None,
+        "scan": "critical_point" in analysis.results,
+    }
     return html(
         "page.html",
-        name=name,
         count=count,
-        is_scan="critical_point" in analysis.results and shape is None,
-        has_curves=shape is not None,
+        title=name + next((phrase(f"title.{k}") for k, is_so in kinds.items() if is_so), ""),
         origin=origin(analysis.attrs),
         summary=summarize(analysis, first_steps, closing=None)._replace(heading=""),
         opening=opening,

@@ -23,7 +23,7 @@ from nwp.model.domains.domain import Domain, PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.lattices import DEFAULT_LATTICE, checked_lattice
 from nwp.model.settings import DEFAULTS
-from nwp.report.axes import add_legend, curve, join, name_parts, typeset
+from nwp.report.axes import add_legend, curve, join, name_parts, typeset, with_units
 from nwp.report.style import (
     COLUMN,
     TWO_COLUMNS,
@@ -42,6 +42,7 @@ WIDE_ASPECT = 2.5  # A lattice counts as wide if its width is over this many tim
 MAX_RESOLUTION = 1200  # This is in dots per inch.
 MAX_CORNERS = 6  # The faces are regular polygons: triangles, squares or hexagons.
 MAX_VECTOR_FACES = 5000  # More faces are saved as an image, which keeps a PDF small.
+LEVELS_DRAWN = 5
 
 
 class Colours(NamedTuple):
@@ -406,13 +407,18 @@ def plot_field(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     bar.ax.tick_params(labelsize=small_font(ax))
     bar.ax.yaxis.offsetText.set_fontsize(small_font(ax))
     is_first = ds["field"].values.ravel() == 0
+    if (levels := ds.sizes.get("level_number", 1)) > LEVELS_DRAWN:  # More would hide the field.
+        drawn_levels = (np.arange(LEVELS_DRAWN) + 0.5) * levels // LEVELS_DRAWN
+        is_first &= np.isin(ds["line_level"].values.ravel(), drawn_levels)
     order = np.argsort(ds["length"].values.ravel()[is_first])
     lines = [as_points(z) for z in ds["curve"].values.ravel()[is_first][order] if is_points(z)]
     frame, periodic = np.reshape(preview.attrs["frame"], (2, 2)), ds.attrs.get("periodic", "")
     drawn = [_into_frame(z, frame, periodic) for z in lines]
     ax.add_collection(LineCollection(drawn[:-1], colors="0.3", linewidths=0.25, rasterized=True))
     ax.add_collection(LineCollection(drawn[-1:], colors="black", linewidths=0.8))
-    ax.set(xlim=sorted(frame[0]), ylim=sorted(frame[1]), xlabel="$x$", ylabel="$y$", aspect="equal")
+    ax.set(xlim=sorted(frame[0]), ylim=sorted(frame[1]), aspect="equal")
+    ax.set(xlabel=with_units("$x$", ds), ylabel=with_units("$y$", ds))
+    ax.locator_params(nbins=4)
     if not frame[:, 0].any():  # An image or a plain array is shown with its first row at the top.
         ax.invert_yaxis()
     return ax

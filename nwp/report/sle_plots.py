@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from nwp.analysis.results import Record, record
 from nwp.analysis.sle.markov_property import MEASURES
+from nwp.analysis.sle.rule import EXTRAPOLATION
 from nwp.analysis.sle.verdict import Verdict
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.errors import InputError
@@ -34,6 +35,7 @@ from nwp.report.axes import (
     reference_line,
     split_names,
     typeset,
+    with_units,
 )
 from nwp.report.style import background, canvas, colours, series_styles, setting, shade, small_font
 from nwp.words import phrase
@@ -93,7 +95,8 @@ def plot_estimates(verdict: Verdict, ax: Axes | None = None) -> Axes:
     ax.set_yticks(y, [f"{title}\n{value}" for title, value in zip(titles, estimates, strict=True)])
     ax.tick_params(axis="y", which="minor", left=False, right=False)
     ax.update_datalim([(kappa[0], 0.3), (kappa[0], y[-1] - 0.3)])
-    ax.set_xlabel(r"$\kappa$")
+    is_extrapolated = any(each["method"] == EXTRAPOLATION for each in found)
+    ax.set_xlabel(r"$\kappa$" + ", extrapolated" * is_extrapolated)
     ax.locator_params(axis="x", nbins=4)
     add_legend(ax, join(*name_parts({key: verdict.get(key) for key in ("shape", "rho")})))
     return ax
@@ -392,7 +395,8 @@ def plot_bulk(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Show the three estimates of kappa in the bulk against the scale.
 
     Each point stands at the middle of its octave, in the curves' own units. The grey band is the
-    range of scales that was used, and the dashed line the limit to which the fit tends.
+    range of scales that was used, and the dashed line the limit to which the fit tends. The legend
+    gives what was measured, and after an arrow what is extrapolated.
 
     Examples
     --------
@@ -403,14 +407,17 @@ def plot_bulk(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     middles = entry["scale_middle"].values
     # The series are shifted a little, so that their error bars do not hide each other.
     for (name, label), shift, style in zip(SERIES.items(), (1, 0.96, 1.04), styles, strict=True):
-        text = join(label, equation(r"\kappa", row, name))
+        text = join(label, equation(r"\kappa", row, f"{name}_measured"))
+        if row[f"{name}_is_extrapolated"]:
+            text += rf" $\to {Estimate.of(row, name)}$"
         points(ax, shift * middles, entry, f"{name}_by_scale", label=text, **style)
     used = [row["scale_min"], row["scale_max"]]
-    curve(ax, middles, entry["kappa_fitted"], styles[0]["color"])
-    curve(ax, used, [row["kappa"]] * 2, styles[0]["color"], ls="--")
+    if row["kappa_is_extrapolated"]:
+        curve(ax, middles, entry["kappa_fitted"], styles[0]["color"])
+        curve(ax, used, [row["kappa"]] * 2, styles[0]["color"], ls="--", label="extrapolated")
     ax.fill_between(used, *ax.dataLim.intervaly, color=shade(ax, 0.06), lw=0, zorder=0.4)
     log_sizes(ax, 2 ** np.arange(np.ceil(np.log2(used[0])), np.log2(used[1])))
-    ax.set(xlabel="scale", ylabel=r"$\kappa$ in the bulk")
+    ax.set(xlabel=with_units("scale", result), ylabel=r"$\kappa$ in the bulk")
     add_legend(ax, name_of(entry))
     return ax
 

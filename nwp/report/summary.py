@@ -19,6 +19,7 @@ from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT
 from nwp.analysis.results import Record, record
 from nwp.analysis.samples import merit
 from nwp.analysis.scaling.walls import has_free_ends, only_phase
+from nwp.analysis.sle.evidence import IN_BULK
 from nwp.analysis.sle.rule import Judgement, describe
 from nwp.analysis.sle.verdict import Verdict, has_own_verdict, kappa_of
 from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
@@ -27,24 +28,16 @@ from nwp.curves.geometries import BULK
 from nwp.model.domains import DOMAINS
 from nwp.model.variables import GRID
 from nwp.report.advice import at_largest_size, has_too_few_samples, next_steps, sizes_of
-from nwp.report.wording import Table, html, origin, records, shown
+from nwp.report.field_summary import findings_on_fields
+from nwp.report.wording import Finding, Table, html, origin, records, shown, units_of
 from nwp.terminal import one_line, plain
-from nwp.words import phrase
+from nwp.words import phrase, span
 
 WIDTH = 79
 MAX_LISTED = 4  # More sizes, or more values of rho, are given as a range.
 SIGNIFICANT_P_VALUE = 0.003  # the chance of a deviation of three standard errors
 # With these causes, the answer in the bulk or with force points adds nothing to the main one.
 UNINFORMATIVE = ("off_critical", "assumption")
-
-
-class Finding(NamedTuple):
-    """An answer in one line, the sentences that explain it, and remarks that qualify it."""
-
-    headline: str
-    explanation: str = ""
-    remarks: Sequence[str] = ()
-    result: str = ""  # a verdict's result, which gives the finding a colour in HTML
 
 
 class Summary(NamedTuple):
@@ -58,17 +51,11 @@ class Summary(NamedTuple):
     def text(self) -> str:
         # A heading may hold any number of long file names, with any characters in them.
         lines = _wrapped(plain(one_line(self.heading)), "", "  ", max_lines=2)
-        for headline, explanation, remarks, _ in self.findings:
-            lines += ["", *_wrapped(headline), *_wrapped(explanation), *_bullets(remarks)]
+        for headline, explanation, remarks, _, tables in self.findings:
+            lines += ["", *_wrapped(headline), *_wrapped(explanation)]
+            lines += [*(line for table in tables for line in _aligned(table)), *_bullets(remarks)]
         if self.table.rows:
-            title, header, rows, notes = self.table
-            cells = [[title, *header[1:]], *([f"  {row[0]}", *row[1:]] for row in rows)]
-            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-            lines += [
-                "",
-                *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells),
-                *notes,
-            ]
+            lines += ["", *_aligned(self.table)]
         return "\n".join([*lines, "", "What to do next", *_bullets(self.steps)])
 
     def html(self) -> Markup:
@@ -91,6 +78,14 @@ def _wrapped(
     return [line.replace(no_break, " ") for line in lines]
 
 
+def _aligned(table: Table) -> list[str]:
+    title, header, rows, notes = table
+    cells = [[title, *header[1:]], *([f"  {row[0]}", *row[1:]] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return lines + [line for note in notes for line in _wrapped(note)]
+
+
 def _bullets(texts: Sequence[str]) -> list[str]:
     return [line for text in texts for line in _wrapped(text, "- ", "  ")]
 
@@ -98,7 +93,7 @@ def _bullets(texts: Sequence[str]) -> list[str]:
 def summarize(
     analysis: Analysis, first_steps: Sequence[str] = (), closing: str | None = "summary.closing"
 ) -> Summary:
-    """Summarize an analysis. A scan or the stiffness comes first, then the verdicts at one rho.
+    """Summarize an analysis. A scan, the stiffness or the contours come first, then the verdicts.
 
     `first_steps` is advice that only a command can give, and `closing` the key of the last step.
     """
@@ -107,16 +102,20 @@ def summarize(
     others = [verdict for verdict in analysis.verdict if verdict["rho"] != rho]
     findings = _stiffness(results, rho) if scan is None else [_scan(scan, attrs)]
     has_stiffness = scan is None and bool(findings)
+    if "contours" in results:
+        findings = findings_on_fields(analysis)
     for verdict in leading:
         finding = _verdict(verdict, analysis, verdict is leading[0], explain=not findings)
-        remarks = _other_hypotheses(verdict, explain=not (findings or others))
+        remarks = _other_hypotheses(verdict, results, explain=not (findings or others))
         findings.append(finding._replace(remarks=remarks))
     findings += [_at_other_rho(others)] if others else []
     findings += _markov_property(_row_of(leading[0], results.get("markov_property")))
-    table = _kappas(leading)
+    table = _kappas_in_bulk(analysis) if leading[0]["shape"] == BULK else _kappas(leading)
     if not table.rows and (scan is None or scan["converged"]):  # Loops mean little off rho_c.
         table = _exponents(results, rho if scan is None else scan["rho_c"].item())
     steps = [*first_steps, *next_steps(leading, bool(others), scan, attrs, has_stiffness)]
+    if analysis.surrogate is not None and leading[0]["cause"] == "agree":
+        steps = [*first_steps, phrase("advice.sharper", larger=phrase("advice.larger_bulk"))]
     return Summary(
         origin(attrs), findings, table, steps + [phrase(key) for key in [closing] if key]
     )
@@ -186,12 +185,15 @@ def _verdict(verdict: Verdict, analysis: Analysis, is_main: bool, explain: bool)
     headline += phrase(f"verdict.{result}", noun=noun)
     if is_main and verdict["rho"] is not None:
         headline += f", at rho = {verdict['rho']:g}"
+    if "contours" in analysis.results:  # The contours have said what the data are.
+        key = "field.too_small" if verdict["cause"] == "missing" and verdict["needs"] else ""
+        return Finding(headline, _conclusion(verdict, key), result=result)
     sentences = [_data(verdict, noun)]
     if missing := _row_of(verdict, analysis.results.get("disconnected")).get("disconnected"):
         sentences.append(phrase("verdict.disconnected", count=missing))
     if explain:
         sentences += [phrase("verdict.one_kappa")] * (len(verdict["estimates"]) > 1)
-        sentences += _comparison(verdict, analysis.results)
+        sentences += _comparison(verdict, analysis.results) if verdict["shape"] != BULK else []
     if verdict["cause"] == "missing" and has_too_few_samples(verdict):
         sentences.append(phrase("verdict.too_few", needed=MIN_SAMPLES_FOR_VERDICT, noun=noun))
     else:
@@ -203,8 +205,6 @@ def _data(verdict: Verdict, noun: str) -> str:
     """Say which curves were judged."""
     count, shape = verdict["samples"], verdict["shape"]
     facts: Record = {"curves": f"{count:,} {noun.removesuffix('s') if count == 1 else noun}"}
-    if shape == BULK and verdict["estimates"]:
-        return phrase("verdict.bulk_scales", scales=verdict["estimates"][0]["data"], **facts)
     place = (
         "wired" if has_own_verdict(verdict) else "in_shape" if shape in DOMAINS else "in_geometry"
     )
@@ -214,7 +214,7 @@ def _data(verdict: Verdict, noun: str) -> str:
 def _comparison(verdict: Verdict, results: Mapping[str, xr.Dataset]) -> list[str]:
     """Put kappa from the fractal dimension beside kappa* from left passage, as the article does.
 
-    Curves without a boundary have no left passage, and the driving function takes its place.
+    Where left passage gives no value, the driving function takes its place.
     """
     parts = []
     used = Estimate.of(kappa_of(verdict, "fractal_dimension"))
@@ -241,7 +241,9 @@ def _conclusion(judgement: Judgement, key: str = "") -> str:
     )
 
 
-def _other_hypotheses(verdict: Verdict, explain: bool) -> list[str]:
+def _other_hypotheses(
+    verdict: Verdict, results: Mapping[str, xr.Dataset], explain: bool
+) -> list[str]:
     """Give the answers in the bulk and with force points, where they have something to add."""
     if verdict["shape"] == BULK:
         return []
@@ -249,7 +251,9 @@ def _other_hypotheses(verdict: Verdict, explain: bool) -> list[str]:
     for name, judgement in (("in_bulk", verdict["in_bulk"]), ("with_force", verdict["with_force"])):
         if math.isfinite(judgement["kappa"]) and judgement["cause"] not in UNINFORMATIVE:
             key = f"verdict.{name}" if explain else f"verdict.{name}_briefly"
-            remarks.append(phrase(key, **shown(dict(judgement))))
+            in_bulk = shown(_row_of(verdict, results.get("bulk")))
+            how = "verdict.extrapolated" if in_bulk["kappa_is_extrapolated"] else "verdict.measured"
+            remarks.append(phrase(key, values=phrase(how, **in_bulk), **shown(dict(judgement))))
             if explain and judgement["cause"] not in ("agree", "missing"):
                 # The word "undecided" already says what would follow the doubtful test.
                 key = "verdict.fails" if judgement["cause"] == "doubtful" else ""
@@ -338,8 +342,7 @@ def _kappas(verdicts: list[Verdict]) -> Table:
     columns: dict[str, Judgement] = {}
     for verdict in verdicts:
         columns[str(verdict["shape"])] = verdict
-        if verdict["shape"] != BULK:
-            columns[f"{verdict['shape']}, bulk"] = verdict["in_bulk"]
+        columns[f"{verdict['shape']}, bulk"] = verdict["in_bulk"]
     columns = {name: judgement for name, judgement in columns.items() if judgement["estimates"]}
     rows = [
         [phrase(f"test.{test}"), *(str(Estimate.of(each)) for each in found)]
@@ -347,6 +350,30 @@ def _kappas(verdicts: list[Verdict]) -> Table:
         if any(found := [kappa_of(judgement, test) for judgement in columns.values()])
     ]
     return Table("Estimates of kappa", ["", *columns], rows, [phrase("summary.notation")])
+
+
+def _kappas_in_bulk(analysis: Analysis) -> Table:
+    """Put each measured kappa beside its extrapolation, and then do so for a surrogate."""
+    found = [shown(records(a.results["bulk"])[0]) for a in (analysis, analysis.surrogate) if a]
+    rows = [
+        [phrase(f"test.{test}")]
+        + [
+            cell
+            for row in found
+            for cell in (
+                str(row[f"{name}_measured"]),
+                str(row[name]) if row[f"{name}_is_extrapolated"] else "-",
+            )
+        ]
+        for test, name in IN_BULK.items()
+        if analysis.verdict[0]["estimates"]
+    ]
+    scales = span(found[0]["scale_measured"], found[0]["scale_max"])
+    note = phrase("summary.measured", scales=scales, units=units_of(analysis.attrs))
+    if not all(found[0][f"{name}_is_extrapolated"] for name in IN_BULK.values()):
+        note += " " + phrase("summary.no_extrapolation")
+    header = ["", "measured", "extrapolated", "surrogate", "extrapolated"][: 1 + 2 * len(found)]
+    return Table("Estimates of kappa", header, rows, [note, phrase("summary.notation")])
 
 
 def _exponents(results: Mapping[str, xr.Dataset], rho: float | None) -> Table:

@@ -17,7 +17,8 @@ from nwp.curves.geometries import BULK
 from nwp.model.domains import DOMAINS
 from nwp.model.lattices import is_plain_square
 from nwp.model.settings import DEFAULTS
-from nwp.report.wording import Table, label, records, shown
+from nwp.report.field_summary import exponents_table, levels_table
+from nwp.report.wording import Table, label, records, shown, units_of
 from nwp.words import phrase
 
 _KAPPA, _CHI2 = {"kappa": "{kappa}"}, {"chi2/dof": "{reduced_chi2:.2f}"}
@@ -51,10 +52,10 @@ LAYOUTS = {
         _KAPPA | {name: f"{{{name}}}" for name in ("force", "kurtosis", "correlation")},
     ),
     "bulk": (
-        "In the bulk",
+        "In the bulk, as measured, with statistical errors",
         "kappa",
-        {"scales": "{scale_min:.3g} to {scale_max:.3g}", **_KAPPA}
-        | {"from d_f": "{kappa_dimension}", "from winding": "{kappa_winding}"},
+        {"scales": "{scale_measured:.3g} to {scale_max:.3g}", "kappa": "{kappa_measured}"}
+        | {"from d_f": "{kappa_dimension_measured}", "from winding": "{kappa_winding_measured}"},
     ),
     "conformal_invariance": (
         "Conformal invariance of left passage",
@@ -94,10 +95,19 @@ LAYOUTS = {
 def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
     """Yield the tables of all results, each with the name of the analysis that it belongs to."""
     scan = analysis.results.get("critical_point")
+    if "contours" in analysis.results:
+        title = phrase("table.contours", units=units_of(analysis.attrs))
+        yield "contours", exponents_table(analysis)._replace(title=title)
+        levels = levels_table(analysis)
+        notes = [phrase("table.levels")] * bool(levels.rows)
+        yield (
+            "contours",
+            levels._replace(title=f"{levels.title} by {levels.title.lower()}", notes=notes),
+        )
     dimensions = [
         [f"{v['shape']}{_at_rho(v)}", str(Estimate.of(found) / 8 + 1), found["data"]]
         for v in analysis.verdict
-        if (found := kappa_of(v, "fractal_dimension"))
+        if (found := kappa_of(v, "fractal_dimension")) and "contours" not in analysis.results
     ]
     header = ["", "d_f", "from"]
     yield "fractal_dimension", Table("The fractal dimension in the verdict", header, dimensions)

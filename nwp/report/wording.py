@@ -31,6 +31,16 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
 
 
+class Finding(NamedTuple):
+    """An answer in one line, the sentences that explain it, and remarks that qualify it."""
+
+    headline: str
+    explanation: str = ""
+    remarks: Sequence[str] = ()
+    result: str = ""  # a verdict's result, which gives the finding a colour in HTML
+    tables: Sequence[Table] = ()
+
+
 def shown(row: Record) -> Record:
     """Return the row with each estimate as an `Estimate`, which prints with its total error."""
     names = [name for name in row if isinstance(row.get(f"{name}_error"), float)]
@@ -50,6 +60,11 @@ def label(row: Mapping[str, Any]) -> str:
     return " ".join([row.get("shape", ""), *parts]).strip()
 
 
+def units_of(attrs: Mapping[Any, Any]) -> str:
+    """Name the unit of a field's scales, as it stands after the word "in"."""
+    return str(attrs.get("units") or phrase("field.own_units"))
+
+
 def origin(attrs: Mapping[str, Any]) -> str:
     """Describe in one line the model, control or file of curves that a Dataset comes from."""
     seeds = list(dict.fromkeys(np.ravel(attrs.get("seed", [])).tolist()))
@@ -58,6 +73,8 @@ def origin(attrs: Mapping[str, Any]) -> str:
         stretched = f", stretched by {attrs['stretch']:g}" if attrs["stretch"] != 1 else ""
         force = f", force = {attrs['force']:g}" if attrs.get("force") else ""
         return f"{phrase('origin.' + attrs['control'], **attrs)}{force}{stretched}{seed}"
+    if "level_kind" in attrs:
+        return str(attrs["geometry_reason"])
     if "geometry" in attrs:
         reason = f" ({attrs['geometry_reason']})" if "geometry_reason" in attrs else ""
         return phrase("origin.geometry", **attrs) + reason

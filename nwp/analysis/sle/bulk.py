@@ -12,8 +12,10 @@ length grows as r**(1 + kappa / 8) with the distance r from the root, and the va
 angle grows as (kappa / 4) ln r.
 
 At small scales all three read low, and the more so the larger kappa is. Each is therefore
-extrapolated to large scales. The increments of M must also be Gaussian and uncorrelated, and the
-arms must prefer no direction. `bulk_arms` draws the arms, and this module makes the estimates.
+extrapolated to large scales, if it approaches them as SLE does. The increments of M must also be
+Gaussian and uncorrelated, and the arms must prefer no direction.
+
+`bulk_arms` draws the arms, and this module makes the estimates.
 """
 
 import math
@@ -21,8 +23,10 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from scipy.special import chdtrc
 
 from nwp.analysis.ensemble_data import EnsembleData
+from nwp.analysis.field_data import CURVES_FOR_UNIT, FieldData
 from nwp.analysis.results import Field, Row, estimate, noted, per_ensemble
 from nwp.analysis.samples import Samples
 from nwp.analysis.sle.boundary_force import CHECKS, IncrementMeans
@@ -37,7 +41,6 @@ from nwp.geometry.persistence import persistence_length
 from nwp.limits import MAX_SAMPLES
 
 MAX_ARMS = 40_000
-CURVES_FOR_UNIT = 1000  # The unit of length is measured on the first curves.
 # A scale is used only if it has this many roots, in effectively this many independent blocks.
 MIN_ROOTS, MIN_BLOCKS = 100, 8
 MIN_SCALES_FOR_FIT = 3
@@ -48,6 +51,7 @@ EXPONENT, OTHER_EXPONENTS = 2 / 3, (1 / 2, 1.0)
 # The fit leaves out terms that fall as 1 / r**2, and that depend on the lattice or the field. At
 # the smallest scale they reach this factor times kappa**2: 4% for walks, and 12% for random waves.
 OMITTED_TERM = 0.02
+MISFIT = 0.003  # Values whose fit has a smaller p-value do not follow its form.
 
 
 def _estimates(mean: ArmSums, scales: Floats) -> Row:
@@ -59,11 +63,15 @@ def _estimates(mean: ArmSums, scales: Floats) -> Row:
     row: Row = {}
     for name, values in by_scale.items():
         limit, systematic, fitted = _extrapolate(scales, values)
+        measured = _upper_mean(values)
+        if follows := bool(np.isfinite(fitted).all()):
+            row |= {"kappa_fitted": fitted} if name == "kappa" else {}
+        else:  # The limit is then unknown, and may be as far away as the fit would put it.
+            limit, systematic = measured, math.hypot(systematic, limit[0] - measured[0])
         row |= jackknife.summary(f"{name}_by_scale", values)
+        row |= jackknife.summary(f"{name}_measured", measured)
         row |= jackknife.summary(name, limit, keep_replicates=True)
-        row[f"{name}_systematic"] = systematic
-        if name == "kappa":
-            row["kappa_fitted"] = fitted
+        row |= {f"{name}_systematic": systematic, f"{name}_is_extrapolated": follows}
     deviations = _moments(mean) | {"anisotropy": _anisotropy(mean, by_scale["kappa"])}
     for name, values in deviations.items():
         row |= _over_upper_scales(name, scales, values)
@@ -84,7 +92,10 @@ def _variance(values: Floats) -> Floats:
 
 
 def _extrapolate(scales: Floats, values: Floats) -> tuple[Floats, float, Floats]:
-    """Fit a + b r**-EXPONENT. Return a with replicates, its systematic error, and the fit."""
+    """Fit a + b r**-EXPONENT. Return a with replicates, its systematic error, and the fit.
+
+    The fit is NaN if the values do not follow it.
+    """
     # Counting the omitted terms as an error keeps the smallest scales from deciding the fit.
     omitted = OMITTED_TERM * values[0] ** 2 * (SCALES[0] / scales) ** 2
     variance = _variance(values) + omitted**2
@@ -102,7 +113,15 @@ def _extrapolate(scales: Floats, values: Floats) -> tuple[Floats, float, Floats]
     moves = [other - limit for other in others]
     systematic = max(systematic_error([m[0]], float(jackknife.error(m[1:]))) for m in moves)
     from_omitted = WeightedFit.line(scales**-EXPONENT, variance[0]).weights[0] * omitted
-    return limit, math.hypot(systematic, *from_omitted), limit[0] + slope[0] * scales**-EXPONENT
+    fitted = limit[0] + slope[0] * scales**-EXPONENT
+    follows = chdtrc(len(scales) - 2, np.sum((values[0] - fitted) ** 2 / variance[0])) > MISFIT
+    return limit, math.hypot(systematic, *from_omitted), fitted if follows else fitted * np.nan
+
+
+def _upper_mean(values: Floats) -> Floats:
+    """Return the weighted mean over the upper half of the scales, with replicates."""
+    half = values.shape[1] // 2
+    return np.average(values[:, half:], 1, 1 / _variance(values)[:, half:])
 
 
 def _moments(mean: ArmSums) -> dict[str, Floats]:
@@ -127,8 +146,7 @@ def _over_upper_scales(name: str, scales: Floats, values: Floats) -> Row:
     It has a systematic error only if it has shrunk from the lower half.
     """
     weights, half = 1 / _variance(values), len(scales) // 2
-    upper = np.average(values[:, half:], 1, weights[:, half:])
-    systematic = 0.0
+    upper, systematic = _upper_mean(values), 0.0
     lower = np.average(values[:, :half], 1, weights[:, :half]) if half else upper
     if abs(lower[0]) > abs(upper[0]):
         move = upper - lower
@@ -142,12 +160,18 @@ def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Ro
     row: Row = {"samples": min(ensemble.count, max_paths or ensemble.count)}
     # `ensemble.unit` would not do: it is one bond for every lattice path and never below a step,
     # whereas the scales must follow from the curves' shape alone.
-    first = ensemble.stored_bundles(min(max_paths or CURVES_FOR_UNIT, CURVES_FOR_UNIT))
-    unit = persistence_length([z for bundle in first for z in bundle.split()])
+    if fields := FieldData.of(ensemble):
+        unit, pooled = fields.unit, fields.is_pooled
+    else:
+        first = ensemble.stored_bundles(min(max_paths or CURVES_FOR_UNIT, CURVES_FOR_UNIT))
+        unit, pooled = persistence_length([z for b in first for z in b.split()]), np.array([True])
     if math.isnan(unit):
         return row | noted("straight")
-    sums = arm_sums(ensemble, unit, max_paths, max_arms)
-    is_enough = (sums.roots.sum(0) >= MIN_ROOTS) & (effective_count(sums.roots) >= MIN_BLOCKS)
+    by_level, distinct = arm_sums(ensemble, unit, max_paths, max_arms)
+    sums = ArmSums(*(values[pooled].sum(0) for values in by_level))
+    is_enough = (distinct * sums.roots.sum(0) >= MIN_ROOTS) & (
+        effective_count(sums.roots) >= MIN_BLOCKS
+    )
     used = int(np.argmin([*is_enough, False]))  # The scales up to the first gap are used.
     row["scale_middle"] = 2**0.5 * unit * SCALES[:used]
     row |= {"unit": unit, "arms": 2 * sums.roots.sum(0)[:used]}
@@ -162,7 +186,21 @@ def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Ro
         found = _estimates(ArmSums(*(total / totals[0] for total in totals)), SCALES[:used])
     if not all(np.isfinite(np.asarray(value)).all() for value in found.values()):
         return row | noted("no_wandering")
-    return row | found | {"scale_min": SCALES[0] * unit, "scale_max": 2 * SCALES[used - 1] * unit}
+    ends = {
+        "scale_min": SCALES[0],
+        "scale_measured": SCALES[used // 2],
+        "scale_max": 2 * SCALES[used - 1],
+    }
+    row |= found | {name: scale * unit for name, scale in ends.items()}
+    return row | (_by_level(by_level, slice(used // 2, used)) if fields else {})
+
+
+def _by_level(sums: ArmSums, scales: slice) -> Row:
+    """Return the measured kappa of each level of a field that has enough roots at these scales."""
+    roots, growth, time = (x[..., scales].sum(2).T for x in (sums.roots, sums.growth, sums.time))
+    is_enough = (roots.sum(0) >= MIN_ROOTS) & (effective_count(roots) >= MIN_BLOCKS)
+    kappa = jackknife.means([growth]) / np.where(is_enough, jackknife.means([time]), np.nan)
+    return dict(jackknife.summary("kappa_by_level", kappa))
 
 
 FIELDS = {
@@ -170,12 +208,15 @@ FIELDS = {
     "arms": Field("arms used", ("scale",), blank=0),
     "unit": Field("distance over which the curves lose their direction"),
     "scale_min": Field("smallest scale used, in the curves' own units"),
+    "scale_measured": Field("scale from which the measured values are averaged, in those units"),
     "scale_max": Field("largest scale used, in the curves' own units"),
     "scale_middle": Field("middle of the octave, in the curves' own units", ("scale",)),
 }
 for _name in ("kappa", "kappa_dimension", "kappa_winding"):
     FIELDS |= estimate(_name, f"{_name} at large scales", replicates=True, systematic=True)
     FIELDS |= estimate(f"{_name}_by_scale", f"{_name} over one octave", ("scale",))
+    FIELDS |= estimate(f"{_name}_measured", f"{_name} over the upper half of the scales")
+    FIELDS[f"{_name}_is_extrapolated"] = Field(f"whether {_name} is extrapolated", blank=False)
 for _name in (*CHECKS, "anisotropy"):
     FIELDS |= estimate(_name, f"{_name}, over the upper half of the scales", systematic=True)
 
@@ -204,8 +245,13 @@ def bulk(
     xarray.Dataset
         For each ensemble:
 
-        - `kappa`, `kappa_dimension`, `kappa_winding`: from the driving function, from the fractal
-          dimension and from the winding angle, extrapolated to large scales. They agree for SLE.
+        - `kappa_measured`, `kappa_dimension_measured`, `kappa_winding_measured`: from the driving
+          function, from the fractal dimension and from the winding angle, as means over the scales
+          from `scale_measured` up. For a field, `kappa_by_level` is the first for each `level`.
+        - `kappa`, `kappa_dimension`, `kappa_winding`: the same, extrapolated to large scales. They
+          agree for SLE. If the values do not follow the fit, the measured one stands here with a
+          larger systematic error, and `kappa_is_extrapolated`, `kappa_dimension_is_extrapolated`
+          or `kappa_winding_is_extrapolated` is false.
         - `kappa_by_scale`, `kappa_dimension_by_scale`, `kappa_winding_by_scale`: the same over the
           octave that starts at each `scale`. `kappa_fitted` is the fit, and `arms` counts the arms.
         - `unit`: the distance over which the curves lose their direction. `scale` is in this unit.
@@ -231,4 +277,9 @@ def bulk(
         max_paths = integer("max_paths", max_paths, 1, MAX_SAMPLES)
     max_arms = integer("max_arms", max_arms, 1000, 10**9)
     measure = partial(_measure, max_paths=max_paths, max_arms=max_arms)
-    return per_ensemble(Samples.of(ds), measure, FIELDS, needed=1, scale=SCALES)
+    samples = Samples.of(ds)
+    if (fields := next(map(FieldData.of, samples.ensembles), None)) is None:
+        return per_ensemble(samples, measure, FIELDS, needed=1, scale=SCALES)
+    declared = FIELDS | estimate("kappa_by_level", "kappa_measured at one level", ("level",))
+    result = per_ensemble(samples, measure, declared, needed=1, scale=SCALES, level=fields.levels)
+    return result.assign_attrs(units=samples.ds.attrs["units"])

@@ -10,7 +10,7 @@ well further from its curve's ends, or lie on a closed curve that is much larger
 the root's place alone. Keeping the arms that happen to get far would favour straight ones.
 
 Arms of one curve overlap, so they are not independent. The jackknife therefore leaves out whole
-fields or curves, or if those are few, square tiles of the plane.
+curves, or whole runs of correlated fields, or if those are few, square tiles of the plane.
 """
 
 from collections.abc import Iterator
@@ -19,13 +19,16 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from dask.system import CPU_COUNT
 
 from nwp.analysis.ensemble_data import EnsembleData
+from nwp.analysis.field_data import FieldData
 from nwp.analysis.statistics import jackknife
 from nwp.arrays import Floats, Integers, Points
 from nwp.geometry.arms import arm_exits, cut_arms, evenly_resampled
 from nwp.geometry.bundle import Bundle, of_curves
+from nwp.geometry.outlines import sizes_of
 from nwp.geometry.whole_plane import unzip_arms
 
 SCALES = 2 * 2 ** (np.arange(17) / 2)
@@ -44,7 +47,7 @@ SURVEY_POINTS = 2000  # The size of the tiles is chosen from this many points of
 
 
 class ArmSums(NamedTuple):
-    """Sums over roots, each of the mean over its two arms. The shape is (blocks, scales).
+    """Sums over roots, each of the mean over its two arms. The shape is (levels, blocks, scales).
 
     M is W + V. Its `increment` runs from the scale r to 2 r, and takes the Loewner `time`.
     """
@@ -79,14 +82,24 @@ class _Candidates(NamedTuple):
     curves: Bundle
     points: Integers  # These are the candidates, as indices into `curves.points`.
     room: Floats  # A candidate suits the scales r for which 2 r is less than this.
-    group: Integers  # This is the number of its field, or else of its curve.
+    group: Integers  # This is the number of its run of fields, or else of its curve.
+    place: Points  # Candidates of one group are correlated if their places are near.
+    level: Integers  # This is the number of its level in a field, or else 0.
+    source: Integers  # This tells the fields and levels of a group apart.
 
 
-def arm_sums(ensemble: EnsembleData, unit: float, max_paths: int | None, max_arms: int) -> ArmSums:
-    """Measure up to `max_arms` arms at each scale. The curves are read twice, a few at a time."""
+def arm_sums(
+    ensemble: EnsembleData, unit: float, max_paths: int | None, max_arms: int
+) -> tuple[ArmSums, Floats]:
+    """Measure up to `max_arms` arms at each scale. The curves are read twice, a few at a time.
+
+    Also return the share of the roots at each scale that are distinct. The frames of a movie repeat
+    each other's roots, and so do close levels.
+    """
     strides, tile = _survey(_candidates(ensemble, unit, max_paths), max_arms)
-    sums = np.zeros((len(ArmSums._fields), jackknife.BLOCKS, len(SCALES)))
-    seen = np.zeros(len(SCALES), int)
+    levels = len(fields.reach) if (fields := FieldData.of(ensemble)) else 1
+    sums = np.zeros((levels * jackknife.BLOCKS, len(SCALES), len(ArmSums._fields)))
+    seen, roots = np.zeros(len(SCALES), int), []
     with ThreadPoolExecutor(CPU_COUNT) as pool:
         for found in _candidates(ensemble, unit, max_paths):
             tasks = []
@@ -95,42 +108,57 @@ def arm_sums(ensemble: EnsembleData, unit: float, max_paths: int | None, max_arm
                 # The count runs on from the curves before, so that short curves get their share.
                 chosen = suitable[(strides[k] // 2 - seen[k]) % strides[k] :: strides[k]]
                 seen[k] += len(suitable)
+                patch = _tile_numbers(found.group[chosen], found.place[chosen], 2 * scale)
+                roots.append(
+                    np.column_stack([np.full(len(chosen), k), patch, found.source[chosen]])
+                )
                 for start in range(0, len(chosen), ROOTS_PER_TASK):
                     part = chosen[start : start + ROOTS_PER_TASK]
                     work = partial(_measure, found.curves, found.points[part], scale)
                     tasks.append((k, part, pool.submit(work)))
             for k, part, task in tasks:
-                places = found.curves.points[found.points[part]]
-                blocks = _tile_numbers(found.group[part], places, tile) % jackknife.BLOCKS
-                np.add.at(sums[:, :, k].T, blocks, task.result())
-    return ArmSums(*sums)
+                blocks = _tile_numbers(found.group[part], found.place[part], tile)
+                cells = found.level[part] * jackknife.BLOCKS + blocks % jackknife.BLOCKS
+                np.add.at(sums[:, k], cells, task.result())
+    by_level = np.moveaxis(sums, -1, 0).reshape(-1, levels, jackknife.BLOCKS, len(SCALES))
+    table = pd.DataFrame(np.concatenate(roots), columns=["scale", "patch", "source"])
+    distinct = 1 / table.groupby(["scale", "patch"])["source"].transform("nunique")
+    shares = distinct.groupby(table["scale"]).mean().reindex(range(len(SCALES)), fill_value=0)
+    return ArmSums(*by_level), shares.to_numpy(float)
+
+
+def room_on(curves: Bundle, curve: Integers, index: Integers) -> Floats:
+    """Return how far the arms of points may be followed, given the ends and the size of a curve."""
+    z, sizes = curves.points[index], sizes_of(curves)
+    first, last = curves.points[curves.bounds[:-1]], curves.points[curves.bounds[1:] - 1]
+    return np.where(
+        (first == last)[curve],
+        np.hypot(sizes.width, sizes.height)[curve] / LOOP_CLEARANCE,
+        np.minimum(abs(z - first[curve]), abs(z - last[curve])) / END_CLEARANCE,
+    )
 
 
 def _candidates(
     ensemble: EnsembleData, unit: float, max_paths: int | None
 ) -> Iterator[_Candidates]:
-    groups = np.arange(ensemble.count)
+    fields, groups = FieldData.of(ensemble), np.arange(ensemble.count)
     if "field" in ensemble.data:
-        groups = ensemble.column("field").astype(int)
+        groups = fields.runs[fields.field] if fields else ensemble.column("field").astype(int)
     done = 0
     for bundle in ensemble.stored_bundles(max_paths):
         curves = of_curves([evenly_resampled(z / unit, SPACING) for z in bundle.split()])
         index = np.arange(0, len(curves.points), CANDIDATE_STRIDE)
         curve = np.searchsorted(curves.bounds, index, "right") - 1
-        z, starts = curves.points[index], curves.bounds[:-1]
-        first, last = curves.points[starts], curves.points[curves.bounds[1:] - 1]
-        width, height = (
-            np.maximum.reduceat(x, starts) - np.minimum.reduceat(x, starts)
-            for x in (curves.points.real, curves.points.imag)
-        )
-        room = np.where(
-            (first == last)[curve],
-            np.hypot(width, height)[curve] / LOOP_CLEARANCE,
-            np.minimum(abs(z - first[curve]), abs(z - last[curve])) / END_CLEARANCE,
-        )
+        z, room = curves.points[index], room_on(curves, curve, index)
+        level = source = np.zeros(len(index), int)
         if ensemble.has_boundary:
             room = np.minimum(room, ensemble.frame.depth(z * unit) / unit)
-        yield _Candidates(curves, index, room, groups[done + curve])
+        if fields:
+            (x, y), level = fields.in_frame(z * unit, done + curve), fields.level[done + curve]
+            width, height = np.abs(fields["frame"][0, 2:]) / unit
+            z = x * width + 1j * y * height
+            source = fields.field[done + curve] * len(fields.reach) + level
+        yield _Candidates(curves, index, room, groups[done + curve], z, level, source)
         done += curves.curves
 
 
@@ -149,7 +177,7 @@ def _survey(all_candidates: Iterator[_Candidates], max_arms: int) -> tuple[Integ
         usable = np.flatnonzero(found.room > 4 * SCALES[0])
         stride = len(usable) // SURVEY_POINTS + 1
         groups.append(found.group[usable[::stride]])
-        places.append(found.curves.points[found.points[usable[::stride]]])
+        places.append(found.place[usable[::stride]])
         weights.append(np.full(len(groups[-1]), float(stride)))
     affordable = max_arms / 2 / np.maximum(arm_points / COSTLY_POINTS, 1) ** 2
     strides = np.maximum(counts / affordable, DENSEST_ROOTS * arm_points / CANDIDATE_STRIDE)

@@ -22,13 +22,13 @@ from nwp.analysis.sle.boundary_force import force_row
 from nwp.analysis.sle.divider import divider_method
 from nwp.analysis.sle.driving_function import driving_row
 from nwp.analysis.sle.even_roughness import uneven_roughness
-from nwp.analysis.sle.rule import Evidence, Kappa
+from nwp.analysis.sle.rule import EXTRAPOLATION, Evidence, Kappa
 from nwp.analysis.sle.unzipper import Unzipper
 from nwp.analysis.statistics import jackknife
 from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.analysis.statistics.finite_size import systematic_error
-from nwp.words import phrase
+from nwp.words import phrase, span
 
 MIN_SIZES = 3  # A fit over sizes needs this many to show its own drift.
 MIN_SIZE_RATIO = 1.4  # A smaller size is compared with a larger only if they differ by this factor.
@@ -180,9 +180,11 @@ class Findings:
         if entry["cause"] != "":
             self.in_bulk.missing["bulk"] = entry["note"].item()
             return
-        data = phrase("data.scales", low=entry["scale_min"].item(), high=entry["scale_max"].item())
         for test, name in IN_BULK.items():
-            self.in_bulk.kappas.append(Kappa(test, Estimate.of(entry, name), data))
+            method = EXTRAPOLATION * bool(entry[f"{name}_is_extrapolated"])
+            low = entry["scale_min" if method else "scale_measured"].item()
+            data = phrase("data.scales", scales=span(low, entry["scale_max"].item()))
+            self.in_bulk.kappas.append(Kappa(test, Estimate.of(entry, name), data, method))
         self.in_bulk.checks = {
             name: Estimate.of(entry, name) for name in (*INCREMENTS, "anisotropy")
         }

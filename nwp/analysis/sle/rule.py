@@ -52,6 +52,7 @@ TOLERANCES_IN_BULK = TOLERANCES | {"kurtosis": 0.1, "running": 0.1}
 RESOLVED_IN_BULK = ("kurtosis", "anisotropy")
 COMPARE_SIZES = ("running_with_size", "dimension_with_size")  # They can show that rho is off.
 DIMENSION, WINDING = "fractal_dimension", "winding_angle"  # All other tests see the wandering.
+EXTRAPOLATION = "extrapolation"  # the method of most estimates in the bulk
 
 # The kind of reason for a result, for code that must not read the reason's text.
 Cause = Literal[
@@ -66,6 +67,7 @@ Cause = Literal[
     "assumption",  # The curves are not independent, or do not lie in the stated domain.
     "maybe_off_critical",  # A test fails, but nothing shows that rho is critical.
     "coarse",  # A test fails, but the curves have too few turns for that to count.
+    "level",  # A field's lines do not percolate at their level.
     "scan",  # The walls are those of a scan for the transition, and were not tested.
     "no_paths",
     "no_samples",
@@ -82,7 +84,7 @@ class Kappa(NamedTuple):
     test: str
     estimate: Estimate
     data: str = ""  # which samples were used
-    method: str = ""  # set if the test did not use its usual method
+    method: str = ""  # set if the test did not use its usual method, or has extrapolated
 
     def with_systematic(self, error: float) -> "Kappa":
         return self._replace(estimate=replace(self.estimate, systematic=error))
@@ -199,6 +201,7 @@ def _reason(judgement: Judgement, evidence: Evidence, typical: float, resolved: 
         (main, *laws), values = resolved, [kappa.estimate.value for kappa in evidence.kappas]
         facts |= {"count": len(values), "low": min(values), "high": max(values)}
         facts |= {
+            "noun": _noun(judgement["estimates"]),
             "checks": len(evidence.checks),
             "bound": main.bound,
             "share": main.bound / typical,
@@ -214,9 +217,14 @@ def describe(record: Record, judgement: Judgement) -> str:
     """Fill in the template for one of a judgement's pairs or consistency checks."""
     if "tests" not in record:
         return phrase("reason.law", found=Estimate.of(record, "value"), **record)
-    kappas = {found["test"]: Estimate.of(found) for found in judgement["estimates"]}
-    values, titles = zip(*((kappas[t], phrase(f"test.{t}")) for t in record["tests"]), strict=True)
-    return phrase("reason.pair", values=values, titles=titles, **record)
+    both = [found for found in judgement["estimates"] if found["test"] in record["tests"]]
+    values, titles = list(map(Estimate.of, both)), [phrase(f"test.{t}") for t in record["tests"]]
+    return phrase("reason.pair", values=values, titles=titles, noun=_noun(both), **record)
+
+
+def _noun(estimates: list[Record]) -> str:
+    is_extrapolated = any(found["method"] == EXTRAPOLATION for found in estimates)
+    return phrase("reason.extrapolated" if is_extrapolated else "reason.estimates")
 
 
 def _kappa_record(kappa: Kappa) -> Record:

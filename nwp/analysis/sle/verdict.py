@@ -7,10 +7,12 @@ from typing import Any
 import xarray as xr
 
 from nwp.analysis.ensemble_data import EnsembleData
+from nwp.analysis.field_data import FieldData
 from nwp.analysis.results import Record
 from nwp.analysis.samples import MIN_L_FOR_VERDICT
 from nwp.analysis.sle.assumptions import Criticality, broken_assumption, criticality
 from nwp.analysis.sle.evidence import Findings
+from nwp.analysis.sle.on_fields import qualify_for_fields
 from nwp.analysis.sle.rule import COMPARE_SIZES, DIMENSION, Cause, Evidence, Judgement, judge
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.model.domains import DOMAINS
@@ -53,6 +55,7 @@ class Verdict(Judgement):
     difference_error: float
     errors_apart: float
     not_run: dict[str, str]
+    needs: Record
     with_force: WithForce
     in_bulk: InBulk
 
@@ -67,6 +70,7 @@ def verdict_on(found: Findings, scan: xr.Dataset | None) -> Verdict:
     """Judge one ensemble. `scan` is the result of `critical_point`, if the samples allow one."""
     ensemble, critical = found.ensemble, criticality(found.ensemble, found.plain, scan)
     plain, with_force, in_bulk = map(judge, (found.plain, found.with_force, found.in_bulk))
+    needs = qualify_for_fields(in_bulk, fields) if (fields := FieldData.of(ensemble)) else {}
     if ensemble.has_boundary:
         broken = broken_assumption(ensemble) if ensemble.has_enough else ""
         # The bulk assumes nothing about the domain.
@@ -83,6 +87,7 @@ def verdict_on(found: Findings, scan: xr.Dataset | None) -> Verdict:
         "samples": ensemble.count,
         "off_critical": bool(critical.why_off),
         "not_run": found.not_run,
+        "needs": needs,
     }
 
 
@@ -155,6 +160,7 @@ def _verdict(plain: Judgement, with_force: Judgement, in_bulk: Judgement) -> Ver
         "difference_error": articles.get("difference_error", math.nan),
         "errors_apart": articles.get("errors_apart", math.nan),
         "not_run": {},
+        "needs": {},
         "with_force": with_force | fit | parts("force", Estimate.of(force, "value")),
         # In the bulk, the estimate from the driving function is the most precise.
         "in_bulk": in_bulk | parts("kappa", Estimate.of(kappa_of(in_bulk, "driving_function"))),

@@ -1,0 +1,50 @@
+"""What a verdict on level lines adds: whether they percolate, and which fields would decide."""
+
+import math
+
+import numpy as np
+
+from nwp.analysis.field_data import MIN_REACH, FieldData
+from nwp.analysis.results import Record
+from nwp.analysis.sle.rule import Judgement
+from nwp.analysis.statistics.estimate import Estimate
+from nwp.curves.field_grid import MAX_SIDE
+from nwp.words import phrase
+
+# Lines that span less of the frame may be cut off by their level, which would make a test fail.
+REACH_FOR_FAILURE = 0.5
+# Fields that are so many persistence lengths across, and whose area adds up to so many squared
+# ones, decide on the controls.
+AMPLE_SIDE, AMPLE_AREA = 128, 400_000
+NEED_LARGER = ("small_curves", "missing", "doubtful")  # More fields alone may not cure these.
+
+
+def qualify_for_fields(judgement: Judgement, fields: FieldData) -> Record:
+    """Make the result "undecided" if the lines do not percolate, and return what would decide.
+
+    That is the number of independent `fields`, and their `side` in pixels. It is {} if size is not
+    what lacks.
+    """
+    reach = float(np.median(fields.reach[fields.is_pooled]))
+    if reach < (REACH_FOR_FAILURE if judgement["cause"] == "fails" else MIN_REACH):
+        best = int(fields.reach.argmax())
+        facts = {"level": fields.levels[best], "reach": fields.reach[best]}
+        reason = phrase("reason.level", **facts)
+        judgement.update({"result": "undecided", "cause": "level", "reason": reason, "worst": []})
+    if judgement["cause"] not in ("few_samples", *NEED_LARGER) or math.isnan(fields.unit):
+        return {}
+    unit, side = fields.unit / fields.pixel, np.abs(fields["frame"][:, 2:]).min() / fields.pixel
+    ample = 2 ** math.ceil(math.log2(AMPLE_SIDE * unit * 0.9))
+    side = min(max(ample, round(side * (2 if judgement["cause"] in NEED_LARGER else 1))), MAX_SIDE)
+    area = fields["area"].mean() / fields.pixel**2 * len(set(fields.runs))
+    factor = 4.0
+    if (
+        judgement["cause"] == "few_samples"
+    ):  # An error of a third of the tolerance resolves a check.
+        (worst,) = judgement["worst"]
+        error = Estimate.of(worst, "difference" if "tests" in worst else "value").statistical
+        factor = max(factor, (3 * error / worst["tolerance"]) ** 2)
+    count = math.ceil(max(factor * area, AMPLE_AREA * unit**2) / side**2)
+    needs = {"fields": int(float(f"{count:.2g}")), "side": side}
+    judgement["reason"] += " " + phrase("advice.decide", how=phrase("advice.fields", **needs))
+    return needs
