@@ -115,7 +115,7 @@ def bulk_zipper():
     ds = nwp.from_fields(next(random_fields.white_noise(SIDE, 1)), periodic=True)
     lines = [np.asarray(z) for z in ds["curve"].values.ravel()]
     unit = persistence_length(lines)
-    curves = of_curves([evenly_resampled(z / unit, SPACING) for z in lines if len(z) > 5000])
+    curves = evenly_resampled(of_curves([z / unit for z in lines if len(z) > 5000]), SPACING)
     rng = np.random.default_rng(0)
     yield "scale | points of an arm | plain zipper | speed-up | largest difference | without fjords"
     for scale, count in ((2, 10_000), (4, 2000), (8, 300), (16, 40), (32, 10)):

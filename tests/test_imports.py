@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "store": {"model", "sim"},
     "campaign": {"model", "sim", "store", "readers"},
     "analysis": {"geometry", "theory", "model", "curves"},
-    "report": {"geometry", "model", "sim", "curves", "store", "analysis"},
+    "report": {"geometry", "theory", "model", "sim", "curves", "store", "analysis"},
 }
 MAY_IMPORT["cli"] = set(MAY_IMPORT)
 MODULES = {

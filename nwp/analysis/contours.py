@@ -127,10 +127,12 @@ def _tau(sums: Floats, copies: float, shortest: float, side: float) -> Row:
         return np.interp(-found, -(law @ bins) / law.sum(1), TAUS)
 
     tau = fit(start)
-    move = np.nan_to_num(fit(min(start + 2, stop - 2)) - tau)
+    moves = [np.nan_to_num(fit(min(start + bins, stop - 2)) - tau) for bins in (2, 4)]
     return {
         **jackknife.summary("tau", tau),
-        "tau_systematic": systematic_error([move[0]], float(jackknife.error(move[1:]))),
+        "tau_systematic": max(
+            systematic_error([m[0]], float(jackknife.error(m[1:]))) for m in moves
+        ),
         "tau_scale_min": BINS[start],
         "tau_scale_max": BINS[stop],
     }

@@ -8,12 +8,32 @@ import numpy as np
 from nwp._numba import inline, kernel
 from nwp.arrays import Floats, Integers, Points
 from nwp.geometry.bundle import Bundle
+from nwp.geometry.outlines import sizes_of
 
 
-def evenly_resampled(z: Points, spacing: float) -> Points:
-    """Return points at equal intervals of about `spacing` along a curve, with both its ends."""
-    along = np.concatenate([[0], np.cumsum(np.abs(np.diff(z)))])
-    return np.interp(np.linspace(0, along[-1], math.ceil(along[-1] / spacing) + 1), along, z)
+def evenly_resampled(curves: Bundle, spacing: float) -> Bundle:
+    """Return points at equal intervals of about `spacing` along each curve, with both its ends."""
+    lengths = sizes_of(curves).length
+    bounds = np.concatenate([[0], np.cumsum(np.ceil(lengths / spacing).astype(np.int64) + 1)])
+    even = Bundle(np.empty(bounds[-1], complex), bounds)
+    _resample(curves, lengths, even)
+    return even
+
+
+@kernel
+def _resample(curves: Bundle, lengths: Floats, even: Bundle) -> None:
+    for k in range(len(lengths)):
+        z = curves.points[curves.bounds[k] : curves.bounds[k + 1]]
+        out = even.points[even.bounds[k] : even.bounds[k + 1]]
+        interval, along, j = lengths[k] / (len(out) - 1), 0.0, 0
+        for i in range(1, len(z)):
+            step = z[i] - z[i - 1]
+            size = math.sqrt(step.real**2 + step.imag**2)
+            while j < len(out) and j * interval < along + size:
+                out[j] = z[i - 1] + step * ((j * interval - along) / size)
+                j += 1
+            along += size
+        out[-1] = z[-1]
 
 
 def cut_arms(curves: Bundle, roots: Integers, ways: Integers, radius: float) -> Bundle:

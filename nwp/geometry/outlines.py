@@ -52,7 +52,7 @@ def _measure(curves: Bundle, sizes: Sizes) -> None:
         sizes.corner[k] = z[0] + complex(left, low)
         sizes.width[k], sizes.height[k] = right - left, high - low
         sizes.length[k], sizes.area[k] = length, abs(area)
-        sizes.radius[k] = math.sqrt(square / length - (moment.real**2 + moment.imag**2) / length**2)
+        sizes.radius[k] = math.sqrt(square * length - moment.real**2 - moment.imag**2) / length
 
 
 def places_per_fit(curves: Bundle, chosen: Integers, holes: Mask) -> Floats:

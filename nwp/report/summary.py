@@ -29,7 +29,16 @@ from nwp.model.domains import DOMAINS
 from nwp.model.variables import GRID
 from nwp.report.advice import at_largest_size, has_too_few_samples, next_steps, sizes_of
 from nwp.report.field_summary import findings_on_fields
-from nwp.report.wording import Finding, Table, html, origin, records, shown, units_of
+from nwp.report.wording import (
+    Finding,
+    Table,
+    beside_extrapolation,
+    html,
+    origin,
+    records,
+    shown,
+    units_of,
+)
 from nwp.terminal import one_line, plain
 from nwp.words import phrase, span
 
@@ -354,16 +363,11 @@ def _kappas(verdicts: list[Verdict]) -> Table:
 
 def _kappas_in_bulk(analysis: Analysis) -> Table:
     """Put each measured kappa beside its extrapolation, and then do so for a surrogate."""
-    found = [shown(records(a.results["bulk"])[0]) for a in (analysis, analysis.surrogate) if a]
+    found = [records(a.results["bulk"])[0] for a in (analysis, analysis.surrogate) if a]
     rows = [
-        [phrase(f"test.{test}")]
-        + [
-            cell
-            for row in found
-            for cell in (
-                str(row[f"{name}_measured"]),
-                str(row[name]) if row[f"{name}_is_extrapolated"] else "-",
-            )
+        [
+            phrase(f"test.{test}"),
+            *(cell for row in found for cell in beside_extrapolation(row, name)),
         ]
         for test, name in IN_BULK.items()
         if analysis.verdict[0]["estimates"]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from nwp.analysis.analyze import Analysis
 from nwp.analysis.results import Record, record
+from nwp.analysis.sle.evidence import IN_BULK
 from nwp.analysis.sle.markov_property import MEASURES
 from nwp.analysis.sle.rule import Judgement
 from nwp.analysis.sle.verdict import Verdict, has_own_verdict, kappa_of
@@ -18,7 +19,7 @@ from nwp.model.domains import DOMAINS
 from nwp.model.lattices import is_plain_square
 from nwp.model.settings import DEFAULTS
 from nwp.report.field_summary import exponents_table, levels_table
-from nwp.report.wording import Table, label, records, shown, units_of
+from nwp.report.wording import Table, beside_extrapolation, label, records, shown, units_of
 from nwp.words import phrase
 
 _KAPPA, _CHI2 = {"kappa": "{kappa}"}, {"chi2/dof": "{reduced_chi2:.2f}"}
@@ -52,10 +53,10 @@ LAYOUTS = {
         _KAPPA | {name: f"{{{name}}}" for name in ("force", "kurtosis", "correlation")},
     ),
     "bulk": (
-        "In the bulk, as measured, with statistical errors",
+        "In the bulk: kappa as measured, and as extrapolated to large scales",
         "kappa",
-        {"scales": "{scale_measured:.3g} to {scale_max:.3g}", "kappa": "{kappa_measured}"}
-        | {"from d_f": "{kappa_dimension_measured}", "from winding": "{kappa_winding_measured}"},
+        {"measured on": "{scale_measured:.3g} to {scale_max:.3g}", "kappa": "{kappa_both}"}
+        | {"from d_f": "{kappa_dimension_both}", "from winding": "{kappa_winding_both}"},
     ),
     "conformal_invariance": (
         "Conformal invariance of left passage",
@@ -122,6 +123,7 @@ def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
         cells, remarks = [], dict[str, dict[str, None]]()
         for row in rows:
             if is_known := math.isfinite(row[main]):
+                row |= _measured_and_extrapolated(row) if name == "bulk" else {}
                 filled = (cell.format(**shown(row)) for cell in columns.values())
                 cells.append([label(row), *(cell.replace("nan", "-") for cell in filled)])
             for text in [*(_remarks(name, row) if is_known else ()), row["note"]]:
@@ -129,6 +131,10 @@ def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
                     remarks.setdefault(text, {})[label(row)] = None
         notes = [f"{', '.join(labels)}: {text}" for text, labels in remarks.items()] + notes
         yield name, Table(title, ["", *columns], cells, notes)
+
+
+def _measured_and_extrapolated(row: Record) -> Record:
+    return {f"{name}_both": ", ".join(beside_extrapolation(row, name)) for name in IN_BULK.values()}
 
 
 def _remarks(name: str, row: Record) -> Iterator[str]:

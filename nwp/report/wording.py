@@ -47,6 +47,12 @@ def shown(row: Record) -> Record:
     return row | {name: Estimate.of(row, name) for name in names}
 
 
+def beside_extrapolation(row: Record, name: str) -> list[str]:
+    """Return a kappa in the bulk as measured, and as extrapolated or else a dash."""
+    extrapolated = str(Estimate.of(row, name)) if row[f"{name}_is_extrapolated"] else "-"
+    return [str(Estimate.of(row, f"{name}_measured")), extrapolated]
+
+
 def records(result: xr.Dataset | None) -> list[Record]:
     """Return a row for each ensemble or series of a result, if there is a result."""
     return [] if result is None else list(map(record, entries(result)))

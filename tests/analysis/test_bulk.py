@@ -38,13 +38,13 @@ def test_fragments_give_kappa_however_they_lie_and_are_sampled(walks):
 
 
 def test_level_lines_of_the_free_field_are_compatible():
-    analysis = analyze(of_fields(random_fields.free_field, 6))
+    analysis = analyze(of_fields(random_fields.free_field, 10))
     (verdict,) = analysis.verdict
     assert_near(analysis.results["bulk"], 4)
     assert (verdict["result"], verdict["in_bulk"]["result"]) == ("compatible", "compatible")
     assert "rules out" in verdict["reason"]
     assert verdict["with_force"]["result"] == "undecided"
-    assert list(analysis.results) == ["bulk"]
+    assert list(analysis.results) == ["bulk", "contours"]
 
 
 def test_a_rough_surface_fails_by_its_kurtosis():

@@ -54,7 +54,10 @@ def results():
     passage, disc = analysis.left_passage(paths), nwp.replay(L=16, rho=0.34, shape="disc")
     domains = nwp.simulate(32, 0.34, 100, shape=["disc", "box"])
     pairs = nwp.simulate([8, 12], 0.34, 100, shape="disc", experiment="markov")
+    lines = nwp.from_fields(np.random.default_rng(0).normal(size=(256, 256)), [-0.1, 0, 0.1])
+    of_contours = ["plot_curvature", "plot_dimensions", "plot_levels", "plot_loop_sizes"]
     return {
+        **dict.fromkeys(of_contours, analysis.contours(lines)),
         "plot_boundary_force": walks.results["boundary_force"],
         "plot_bulk": analysis.bulk(nwp.control("lerw", L=48, samples=100)),
         "plot_collapse": scan,

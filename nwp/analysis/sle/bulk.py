@@ -51,6 +51,9 @@ EXPONENT, OTHER_EXPONENTS = 2 / 3, (1 / 2, 1.0)
 # The fit leaves out terms that fall as 1 / r**2, and that depend on the lattice or the field. At
 # the smallest scale they reach this factor times kappa**2: 4% for walks, and 12% for random waves.
 OMITTED_TERM = 0.02
+# Data that happen to lack large increments have both a low kurtosis and too small an error of it.
+# On free fields and on noise, the error's logarithm grows by this factor times the kurtosis.
+KURTOSIS_TAIL = 1.2
 MISFIT = 0.003  # Values whose fit has a smaller p-value do not follow its form.
 
 
@@ -75,6 +78,8 @@ def _estimates(mean: ArmSums, scales: Floats) -> Row:
     deviations = _moments(mean) | {"anisotropy": _anisotropy(mean, by_scale["kappa"])}
     for name, values in deviations.items():
         row |= _over_upper_scales(name, scales, values)
+    shortfall = max(-float(np.asarray(row["kurtosis"])), 0)
+    row["kurtosis_error"] = np.exp(KURTOSIS_TAIL * shortfall) * np.asarray(row["kurtosis_error"])
     # The changes from each scale to the one that is twice as large.
     changes = np.log(by_scale["kappa"][:, 2:] / by_scale["kappa"][:, :-2])
     return row | _over_upper_scales("running", scales[2:], changes)

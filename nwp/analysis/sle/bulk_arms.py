@@ -27,7 +27,7 @@ from nwp.analysis.field_data import FieldData
 from nwp.analysis.statistics import jackknife
 from nwp.arrays import Floats, Integers, Points
 from nwp.geometry.arms import arm_exits, cut_arms, evenly_resampled
-from nwp.geometry.bundle import Bundle, of_curves
+from nwp.geometry.bundle import Bundle
 from nwp.geometry.outlines import sizes_of
 from nwp.geometry.whole_plane import unzip_arms
 
@@ -146,7 +146,7 @@ def _candidates(
         groups = fields.runs[fields.field] if fields else ensemble.column("field").astype(int)
     done = 0
     for bundle in ensemble.stored_bundles(max_paths):
-        curves = of_curves([evenly_resampled(z / unit, SPACING) for z in bundle.split()])
+        curves = evenly_resampled(Bundle(bundle.points / unit, bundle.bounds), SPACING)
         index = np.arange(0, len(curves.points), CANDIDATE_STRIDE)
         curve = np.searchsorted(curves.bounds, index, "right") - 1
         z, room = curves.points[index], room_on(curves, curve, index)

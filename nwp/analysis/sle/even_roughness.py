@@ -17,7 +17,7 @@ from nwp.analysis.statistics import jackknife
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.arrays import Floats, Points
 from nwp.geometry.arms import evenly_resampled
-from nwp.geometry.bundle import Bundle, of_curves
+from nwp.geometry.bundle import Bundle
 from nwp.geometry.frames import Chordal, Frame
 from nwp.geometry.measures import circle_exits, cumulative_lengths
 
@@ -51,7 +51,7 @@ def uneven_roughness(ensemble: EnsembleData) -> Estimate:
 
 def _sums(bundle: Bundle, frame: Frame, radius: float) -> Floats:
     """Return the number of circles and the sum of their bendings, of shape (curves, 2, parts)."""
-    even = of_curves([evenly_resampled(z, radius / POINTS_PER_RADIUS) for z in bundle.split()])
+    even = evenly_resampled(bundle, radius / POINTS_PER_RADIUS)
     centres = np.arange(0, len(even.points), POINTS_PER_RADIUS)
     centres = centres[frame.depth(even.points[centres]) > radius]
     sums = np.zeros((bundle.curves, 2, 2 * PARTS + 2))
