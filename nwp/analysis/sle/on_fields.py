@@ -11,8 +11,9 @@ from nwp.analysis.statistics.estimate import Estimate
 from nwp.curves.field_grid import MAX_SIDE
 from nwp.words import phrase
 
-# Lines that span less of the frame may be cut off by their level, which would make a test fail.
-REACH_FOR_FAILURE = 0.5
+# Lines that span less of the frame may be cut off by their level. That would make a test fail, and
+# larger fields would not help. Critical spins span little more, and have no other level to try.
+FULL_REACH = 0.5
 # Fields that are so many persistence lengths across, and whose area adds up to so many squared
 # ones, decide on the controls.
 AMPLE_SIDE, AMPLE_AREA = 128, 400_000
@@ -26,10 +27,12 @@ def qualify_for_fields(judgement: Judgement, fields: FieldData) -> Record:
     what lacks.
     """
     reach = float(np.median(fields.reach[fields.is_pooled]))
-    if reach < (REACH_FOR_FAILURE if judgement["cause"] == "fails" else MIN_REACH):
-        best = int(fields.reach.argmax())
-        facts = {"level": fields.levels[best], "reach": fields.reach[best]}
-        reason = phrase("reason.level", **facts)
+    has_choice = fields.ensemble.data.attrs["level_kind"] != "label"
+    needs_full = judgement["cause"] == "fails" or (has_choice and judgement["cause"] != "agree")
+    if reach < (FULL_REACH if needs_full else MIN_REACH):
+        pooled = np.flatnonzero(fields.is_pooled)
+        typical = pooled[np.abs(fields.reach[pooled] - reach).argmin()]
+        reason = phrase("reason.level", level=fields.levels[typical], reach=fields.reach[typical])
         judgement.update({"result": "undecided", "cause": "level", "reason": reason, "worst": []})
     if judgement["cause"] not in ("few_samples", *NEED_LARGER) or math.isnan(fields.unit):
         return {}
