@@ -22,6 +22,9 @@ from nwp.geometry.outlines import outlines
 
 SCALES = 2.0 ** np.arange(1, 13)
 ROOTS = 60_000  # About so many points of the lines are followed outward, at most.
+# The errors rest on at least so many blocks. More would need smaller tiles, which the long waves of
+# a rough surface tie together.
+MIN_BLOCKS = 9
 BINS = 2 ** (np.arange(6, 56) / 2)  # the edges for the loops' length, area and diameter
 
 
@@ -34,6 +37,8 @@ class ContourSums:
     - `curvature`: the field's blocks with the side r, and the sum of their squared curvatures.
     - `loops`: by length, the number of loops, their weights, and the weighted sum of their radii.
     - `sizes`: the weights of the loops by area, and by diameter, which is twice the radius.
+
+    Each run is cut into `across` by `across` blocks.
     """
 
     def __init__(self, fields: FieldData, box: float) -> None:
@@ -43,7 +48,7 @@ class ContourSums:
             np.bincount(fields.runs[fields.field], lengths).astype(float)
         )
         # Tiles are joined until a run has no more of them than the errors need.
-        self._across = next((n for n in (1, 2, 3) if n**2 * runs >= bulk_arms.TILES), TILES)
+        self.across = next((n for n in (1, 2) if n**2 * runs >= MIN_BLOCKS), 3)
         self._spacing = max(lengths.sum() / ROOTS, 2.0)
         sums, done = np.zeros((6, self._levels, BLOCKS, len(SCALES))), 0
         bundles = fields.ensemble.stored_bundles()
@@ -56,8 +61,8 @@ class ContourSums:
         self.loops, self.sizes = self._of_loops()
 
     def _blocks(self, field: Integers, tile: Integers) -> Integers:
-        row, column = (z * self._across // TILES for z in np.divmod(tile, TILES))
-        return ((self._fields.runs[field] * self._across + row) * self._across + column) % BLOCKS
+        row, column = (z * self.across // TILES for z in np.divmod(tile, TILES))
+        return ((self._fields.runs[field] * self.across + row) * self.across + column) % BLOCKS
 
     def _add_up(self, place: Integers, bins: Integers, count: int, terms: list[Floats]) -> Floats:
         """Sum each of the terms by its `place`, which is its level and block, and by its bin."""

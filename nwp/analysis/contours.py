@@ -32,13 +32,17 @@ EXPONENTS = ("d_f", "d_perimeter", "tau", "hurst")
 DEFICIT = 0.6
 MAX_DEFICIT = 0.05  # The slopes are averaged from the scale at which they lack no more than this.
 MIN_PIECES = 20  # A scale is used if it has so many independent arms, or blocks of the field.
-MIN_SIDE = 5.6  # Smaller blocks of the field, in pixels, would bias H by 0.05 or more.
+MIN_SIDE = 2**2.5  # Smaller blocks of the field, in pixels, would bias H by 0.05 or more.
 BOX, MIN_BOX = 0.7, 2.0  # The fjords are closed by boxes of this side in units, or else in pixels.
 # The fit of tau starts at this length in units, or lower if that leaves too few loops.
 SHORTEST_LOOP, WANTED_LOOPS, MIN_LOOPS = 13, 50, 8
 # It ends where the frame and the holes cut half of the loops, or their radius reaches this share of
 # the frame.
 MAX_WEIGHT, MAX_RADIUS = 2.0, 0.1
+# A rough surface's longest waves make its lines rougher or smoother all over the frame, which the
+# scatter of its tiles cannot show. For one field, the dimensions' errors are larger by this factor
+# times H. That was set on H = 0, 0.3, 0.4 and 0.7.
+LONG_WAVES = 0.5
 TAUS = np.linspace(-1, 8, 451)
 
 
@@ -47,38 +51,38 @@ def _totals(sums: Floats) -> Floats:
     return np.array([jackknife.means([term.sum(0)]) * jackknife.BLOCKS for term in sums])
 
 
-def _weights(slopes: Floats, pieces: Floats, onset: float) -> Floats:
+def _weights(slopes: Floats, pieces: Floats, onset: Floats) -> Floats:
     """Weigh the scales from `onset` on, or if fewer than two reach that, the largest two.
 
     The usual weights, 1 / error**2, would leave the result to the smallest scale. These go as
-    1 / error. The scale at the onset counts in part, so that like data give like results.
+    1 / error. The scale at the onset counts in part, so that like data give like results. The onset
+    and the weights have replicates, since the choice of the onset adds to the error.
     """
     count = int(np.argmin([*((pieces >= MIN_PIECES) & np.isfinite(slopes).all(0)), False]))
-    onset = min(onset, SCALES[max(count - 2, 0)] / 2**0.5)
-    part = np.clip(np.log2(SCALES / onset) + 0.5, 0, 1)
-    part[part < 0.1] = 0  # So little is not worth a wider range.
+    onset = np.minimum(onset, SCALES[max(count - 2, 0)] / 2**0.5)
+    part = np.clip(np.log2(SCALES / onset[:, None]) + 0.5, 0, 1)
     return np.where(np.arange(len(SCALES)) < count, part * np.sqrt(pieces), 0)
 
 
 def _mean(slopes: Floats, weights: Floats) -> Floats:
-    used = weights > 0
-    return slopes[:, used] @ weights[used] / weights.sum()
+    return np.sum(slopes * weights, 1, where=weights > 0) / weights.sum(1)
 
 
-def _of_slopes(name: str, slopes: Floats, pieces: Floats, onset: float, unit: float = 0) -> Row:
+def _of_slopes(name: str, slopes: Floats, pieces: Floats, onset: Floats, unit: float = 0) -> Row:
     """Average slopes over the scales. The systematic error is their drift, and their deficit."""
     weights = _weights(slopes, pieces, onset)
-    if not (used := np.flatnonzero(weights)).size:
+    if not weights.any():
         return {}
-    found, shown = _mean(slopes, weights), slopes[:, : used[-1] + 1]
+    found, shares = _mean(slopes, weights), weights[0] / weights[0].sum()
+    used = np.flatnonzero(shares > 1e-3)
     # The scales are split where half of the weight lies below.
-    is_upper = np.cumsum(weights) - weights / 2 > weights.sum() / 2
-    move = _mean(slopes, weights * is_upper) - _mean(slopes, weights * ~is_upper)
+    is_upper = np.cumsum(shares) - shares / 2 > 0.5
+    move = _mean(slopes, weights[:1] * is_upper) - _mean(slopes, weights[:1] * ~is_upper)
     drift = systematic_error([np.nan_to_num(move[0])], float(jackknife.error(move[1:])))
-    deficit = DEFICIT * (found[0] - 1) ** 2 * unit * np.average(1 / SCALES, weights=weights)
+    deficit = DEFICIT * (found[0] - 1) ** 2 * unit * shares @ (1 / SCALES)
     return {
         **jackknife.summary(name, found),
-        **jackknife.summary(f"{name}_by_scale", shown),
+        **jackknife.summary(f"{name}_by_scale", slopes[:, : used[-1] + 1]),
         f"{name}_systematic": math.hypot(drift, deficit),
         f"{name}_scale_min": SCALES[used[0]] / 2,
         f"{name}_scale_max": SCALES[used[-1]] * 2,
@@ -91,13 +95,13 @@ def _arm_slopes(sums: Floats, copies: float) -> tuple[Floats, Floats]:
     return slopes / roots, np.minimum(pieces[0], roots[0]) / copies
 
 
-def _onset(slopes: Floats, pieces: Floats, unit: float) -> float:
-    """Return the scale from which the lines' slopes lack little."""
-    d_f = np.nan_to_num(_mean(slopes, _weights(slopes, pieces, 4 * unit))[0], nan=1)
-    return unit * max(1, float(DEFICIT * (d_f - 1) ** 2 / MAX_DEFICIT))
+def _onset(slopes: Floats, pieces: Floats, unit: float) -> Floats:
+    """Return the scale from which the lines' slopes lack little, with replicates."""
+    d_f = np.nan_to_num(_mean(slopes, _weights(slopes, pieces, np.array([4 * unit]))), nan=1)
+    return unit * np.maximum(1, DEFICIT * (d_f - 1) ** 2 / MAX_DEFICIT)
 
 
-def _hurst(sums: Floats, copies: float, onset: float) -> Row:
+def _hurst(sums: Floats, copies: float, onset: Floats) -> Row:
     blocks, squares = _totals(sums)
     slopes = np.diff(np.log2(squares / blocks), append=np.nan) / 2
     row = _of_slopes("hurst", slopes, np.append(blocks[0, 1:], 0) * 2 / copies, onset)
@@ -160,18 +164,18 @@ def _measure(fields: FieldData, given_onset: float | None) -> Row:
     unit = max(np.nan_to_num(fields.unit / pixel), 1.0)  # Straight lines have none.
     sums = ContourSums(fields, max(BOX * unit, MIN_BOX))
     onset = _onset(*_arm_slopes(sums.lines[:, fields.is_pooled], copies), unit)
-    onset = onset if given_onset is None else given_onset / pixel
+    onset = onset if given_onset is None else np.array([given_onset / pixel])
     side = np.abs(fields["frame"][:, 2:]).min() / pixel
 
     def of_levels(levels: np.ndarray) -> Row:
         lines, outer = (_arm_slopes(s[:, levels], copies) for s in (sums.lines, sums.outlines))
         return {
             **_of_slopes("d_f", *lines, onset, unit),
-            **_of_slopes("d_perimeter", *outer, max(onset, 4 * sums.box), 4 * sums.box),
+            **_of_slopes("d_perimeter", *outer, onset.clip(4 * sums.box), 4 * sums.box),
             **_tau(sums.loops[:, levels], copies, SHORTEST_LOOP * unit, side),
         }
 
-    row = of_levels(fields.is_pooled) | _hurst(sums.curvature, copies, max(onset / 2, MIN_SIDE))
+    row = of_levels(fields.is_pooled) | _hurst(sums.curvature, copies, (onset / 2).clip(MIN_SIDE))
     row |= {key: np.asarray(row[key]) * pixel for key in row if "_scale_m" in key}
     by_level = [of_levels(np.array([k])) for k in range(len(fields.reach))]
     for name in EXPONENTS[:3]:
@@ -180,9 +184,12 @@ def _measure(fields: FieldData, given_onset: float | None) -> Row:
     if "hurst" in row:
         expected = gaussian_surface(float(np.asarray(row["hurst"])))
         row |= {f"{name}_gaussian": value for name, value in expected.items()}
+        factor = 1 + LONG_WAVES * np.clip(row["hurst"], 0, 1) * (sums.across - 1) / 2
+        of_dimensions = [key for key in row if key.startswith("d_") and key.endswith("_error")]
+        row |= {key: factor * np.asarray(row[key]) for key in of_dimensions}
     if lacking := [name for name in EXPONENTS if name not in row]:
         row |= noted("few_loops_in_field" if lacking == ["tau"] else "small_field", loops=MIN_LOOPS)
-    facts: Row = {"reach": fields.reach, "pooled": fields.is_pooled, "onset": onset * pixel}
+    facts: Row = {"reach": fields.reach, "pooled": fields.is_pooled, "onset": onset[0] * pixel}
     return row | facts | _distributions(sums, fields)
 
 

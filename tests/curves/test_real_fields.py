@@ -116,7 +116,8 @@ def test_oblong_pixels_leave_no_direction_but_a_stretch_does():
 def cap(lat, lon):
     """The angle from the place at 55 degrees north and 20 east."""
     a, b, c = np.radians(lat)[:, None], np.radians(55), np.radians(lon - 20)
-    return np.degrees(np.arccos(np.sin(a) * np.sin(b) + np.cos(a) * np.cos(b) * np.cos(c)))
+    cosine = np.sin(a) * np.sin(b) + np.cos(a) * np.cos(b) * np.cos(c)
+    return np.degrees(np.arccos(cosine.clip(-1, 1)))
 
 
 @pytest.mark.parametrize("form", ["names", "units", "netcdf", "geotiff"])

@@ -60,8 +60,8 @@ def movie_of(generate, memory, drift=(0, 0)):
 SCATTER = {
     "one free field of 512": fields_of(zoo.free_field, 512, 1),
     "one field of noise of 256": fields_of(zoo.white_noise, 256, 1),
-    "one surface of 512, seven levels": fields_of(
-        partial(cut_surface, hurst=0.4), 512, 1, levels=7
+    "one surface of 512 with H = 0.6, seven levels": fields_of(
+        partial(cut_surface, hurst=0.6), 512, 1, levels=7
     ),
     "12 free fields of 192": fields_of(zoo.free_field, 192, 12),
     "48 free fields of 96": fields_of(zoo.free_field, 96, 48),
