@@ -36,6 +36,7 @@ MIN_SIDE = 2**2.5  # Smaller blocks of the field, in pixels, would bias H by 0.0
 BOX, MIN_BOX = 0.7, 2.0  # The fjords are closed by boxes of this side in units, or else in pixels.
 # The fit of tau starts at this length in units, or lower if that leaves too few loops.
 SHORTEST_LOOP, WANTED_LOOPS, MIN_LOOPS = 13, 50, 8
+TAU_DEFICIT = 0.5  # From the length l on, noise and the free field read low by this times unit / l.
 # It ends where the frame and the holes cut half of the loops, or their radius reaches this share of
 # the frame.
 MAX_WEIGHT, MAX_RADIUS = 2.0, 0.1
@@ -112,14 +113,14 @@ def _hurst(sums: Floats, copies: float, onset: Floats) -> Row:
     return row
 
 
-def _tau(sums: Floats, copies: float, shortest: float, side: float) -> Row:
+def _tau(sums: Floats, copies: float, unit: float, side: float) -> Row:
     """Fit a power law to the loops' weights by length, between two lengths."""
     loops, weights, radii = _totals(sums)
     is_cut = (weights[0] > MAX_WEIGHT * loops[0]) | (radii[0] > MAX_RADIUS * side * weights[0])
     stop = int(min(np.argmax([*is_cut, True]), np.flatnonzero([True, *loops[0]])[-1]))
     above = np.cumsum(loops[0, :stop][::-1])[::-1] / copies
     last_start = min(int(np.sum(above >= WANTED_LOOPS)) - 1, stop - 4)
-    start = max(min(int(np.searchsorted(BINS, shortest)), last_start), 0)
+    start = max(min(int(np.searchsorted(BINS, SHORTEST_LOOP * unit)), last_start), 0)
     if stop < 3 or above[start] < MIN_LOOPS:
         return {}
 
@@ -132,11 +133,10 @@ def _tau(sums: Floats, copies: float, shortest: float, side: float) -> Row:
 
     tau = fit(start)
     moves = [np.nan_to_num(fit(min(start + bins, stop - 2)) - tau) for bins in (2, 4)]
+    drift = max(systematic_error([move[0]], float(jackknife.error(move[1:]))) for move in moves)
     return {
         **jackknife.summary("tau", tau),
-        "tau_systematic": max(
-            systematic_error([m[0]], float(jackknife.error(m[1:]))) for m in moves
-        ),
+        "tau_systematic": math.hypot(drift, TAU_DEFICIT * unit / BINS[start]),
         "tau_scale_min": BINS[start],
         "tau_scale_max": BINS[stop],
     }
@@ -160,19 +160,18 @@ def _distributions(sums: ContourSums, fields: FieldData) -> Row:
 
 
 def _measure(fields: FieldData, given_onset: float | None) -> Row:
-    pixel, copies = fields.pixel, len(fields.runs) / len(set(fields.runs))
+    pixel, copies = fields.pixel, fields.copies
     unit = max(np.nan_to_num(fields.unit / pixel), 1.0)  # Straight lines have none.
     sums = ContourSums(fields, max(BOX * unit, MIN_BOX))
     onset = _onset(*_arm_slopes(sums.lines[:, fields.is_pooled], copies), unit)
     onset = onset if given_onset is None else np.array([given_onset / pixel])
-    side = np.abs(fields["frame"][:, 2:]).min() / pixel
 
     def of_levels(levels: np.ndarray) -> Row:
         lines, outer = (_arm_slopes(s[:, levels], copies) for s in (sums.lines, sums.outlines))
         return {
             **_of_slopes("d_f", *lines, onset, unit),
             **_of_slopes("d_perimeter", *outer, onset.clip(4 * sums.box), 4 * sums.box),
-            **_tau(sums.loops[:, levels], copies, SHORTEST_LOOP * unit, side),
+            **_tau(sums.loops[:, levels], copies, unit, fields.side),
         }
 
     row = of_levels(fields.is_pooled) | _hurst(sums.curvature, copies, (onset / 2).clip(MIN_SIDE))
@@ -183,7 +182,10 @@ def _measure(fields: FieldData, given_onset: float | None) -> Row:
             row[f"{name}_by_level{end}"] = np.array([r.get(name + end, np.nan) for r in by_level])
     if "hurst" in row:
         expected = gaussian_surface(float(np.asarray(row["hurst"])))
-        row |= {f"{name}_gaussian": value for name, value in expected.items()}
+        if (
+            np.hypot(row["hurst_error"], row["hurst_systematic"]) < 0.5
+        ):  # Otherwise no H describes it.
+            row |= {f"{name}_gaussian": value for name, value in expected.items()}
         factor = 1 + LONG_WAVES * np.clip(row["hurst"], 0, 1) * (sums.across - 1) / 2
         of_dimensions = [key for key in row if key.startswith("d_") and key.endswith("_error")]
         row |= {key: factor * np.asarray(row[key]) for key in of_dimensions}
@@ -246,7 +248,8 @@ def contours(ds: xr.Dataset | Samples, *, onset: float | None = None) -> xr.Data
         - For each `level`: `d_f_by_level`, `d_perimeter_by_level` and `tau_by_level`, with
           `d_f_by_level_systematic`, `d_perimeter_by_level_systematic` and
           `tau_by_level_systematic`. `reach` is the share of the frame that its largest lines span.
-          A level is `pooled` in the results above unless that is below a fifth.
+          A level is `pooled` in the results above unless that is below a half, or for labels a
+          fifth.
         - `d_f_gaussian`, `tau_gaussian`: what a Gaussian surface with this `hurst` would have.
 
     Examples

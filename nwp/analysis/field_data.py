@@ -7,12 +7,13 @@ import numpy as np
 
 from nwp.analysis.ensemble_data import EnsembleData
 from nwp.arrays import Floats, Integers, Mask, Points
+from nwp.curves.fields import typical_levels
 from nwp.curves.points import as_points
 from nwp.geometry.persistence import persistence_length
 
-# Where lines percolate, the largest reach across much of the frame. Below this reach a level is far
-# from there, and its lines are fractal only on small scales.
-MIN_REACH = 0.2
+# Where lines percolate, the largest reach across much of the frame. Below this reach a level is off
+# that point, and its lines are fractal only on small scales. Critical spins often span less.
+MIN_REACH, MIN_REACH_OF_LABELS = 0.5, 0.2
 CURVES_FOR_UNIT = 1000  # The unit of length is measured on so many curves.
 
 
@@ -46,9 +47,25 @@ class FieldData:
 
     @property
     def levels(self) -> Floats:
-        """The value of each level, as a mean over the fields."""
-        values = self["traced_level"]
-        return values[0] + (values - values[0]).mean(0)
+        """The value of each level, in a typical field."""
+        return typical_levels(self["traced_level"])
+
+    @property
+    def least_reach(self) -> float:
+        is_label = self.ensemble.data.attrs["level_kind"] == "label"
+        return MIN_REACH_OF_LABELS if is_label else MIN_REACH
+
+    @property
+    def side(self) -> float:
+        """The shorter side, in pixels, of the fields that have most of the area."""
+        sides = np.abs(self["frame"][:, 2:]).min(1) / self.pixel
+        return float(np.quantile(sides, 0.5, weights=self["area"], method="inverted_cdf"))
+
+    @property
+    def copies(self) -> float:
+        """How many fields a run has on average."""
+        traced = np.isfinite(self["reach"]).any(1)
+        return float(traced.sum() / len(set(self.runs[traced])))
 
     @property
     def unit(self) -> float:
@@ -74,7 +91,7 @@ class FieldData:
     def is_pooled(self) -> Mask:
         """Marks the levels whose lines percolate, or if there is none, all that have lines."""
         has_lines = np.isin(np.arange(len(self.reach)), self.level)
-        percolates = has_lines & (self.reach >= MIN_REACH)
+        percolates = has_lines & (self.reach >= self.least_reach)
         return percolates if percolates.any() else has_lines
 
     def in_frame(self, z: Points, lines: Integers) -> tuple[Floats, Floats]:

@@ -253,11 +253,12 @@ def _analyse_and_show(
 ) -> None:
     """Print the analysis, and write the report if one is wanted. `facts` go into the JSON."""
     analysis, count = analysed(ds, None, max_paths, surrogate), int(ds["length"].count())
-    present(f"{name}, {count:,} curves", analysis, {"curves": count, **facts}, json, details)
+    counted = f"{count:,} curve{'s' * (count > 1)}"
+    present(f"{name}, {counted}", analysis, {"curves": count, **facts}, json, details)
     if report is not None:
         from nwp.report.gallery import picture_of_curves
         from nwp.report.page import page
 
         pictures = picture_of_curves(ds)
-        html = page(name, analysis, count=f"{count:,} curves", pictures=pictures, figures=figures)
+        html = page(name, analysis, count=counted, pictures=pictures, figures=figures)
         write_report(report, html)

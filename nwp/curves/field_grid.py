@@ -16,16 +16,17 @@ from nwp.errors import InputError
 MAX_SIDE = 8192  # A field may have as many pixels as a square with this side.
 MIN_SIDE = 8  # An array with fewer rows or columns is not taken for a field.
 NETCDF_FILL = 9.969209968386869e36  # NetCDF leaves this value where nothing was written.
+LATITUDE = r"(r|x|nav_?|grid_)?lat(itude)?(_?deg(rees)?)?|degrees?_?n(orth)?"
+LONGITUDE = r"(r|x|nav_?|grid_)?lon(g|gitude)?(_?deg(rees)?)?|degrees?_?e(ast)?"
 # These words in a dimension's name, or in its attributes by the CF conventions, give its meaning.
 AXIS_WORDS = {
-    "x": r"n?x|x_?(dim|pos|coord)|r?lon|(grid_)?longitude|east(ing)?|west_east|col(umn)?s?"
-    r"|projection_x_coordinate|degrees?_?e(ast)?",
-    "y": r"n?y|y_?(dim|pos|coord)|r?lat|(grid_)?latitude|north(ing)?|south_north|rows?"
-    r"|projection_y_coordinate|degrees?_?n(orth)?",
+    "x": r"n?x|x_?(dim|pos|coord)|east(ing)?|west_east|col(umn)?s?|projection_x_coordinate|"
+    + LONGITUDE,
+    "y": r"n?y|y_?(dim|pos|coord)|north(ing)?|south_north|rows?|projection_y_coordinate|"
+    + LATITUDE,
     "field": r"t|\w*time\w*|(field|frame|sample|step|snapshot|member|run|seed|reali[sz]ation)s?"
     r"|\w+ since .*",
 }
-LATITUDE = r"r?lat|(grid_)?latitude|degrees?_?n(orth)?"
 METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
 METRES |= dict.fromkeys(["µm", "μm", "um", "micron"], 1e-6)
 
@@ -204,9 +205,14 @@ def grid_axes(field: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
     y, x = (_coordinate(field, dim) for dim in grid_dims(field) or field.dims)
     names = (y.dims[0], y.attrs.get("standard_name"), y.attrs.get("units"))
     is_in_degrees = str(y.attrs.get("units", "deg")).lower().startswith("deg")
-    if is_in_degrees and y.dims[0] in field.coords and any(map(_names_latitude, names)):
+    if (
+        is_in_degrees
+        and y.dims[0] in field.coords
+        and any(map(_names_latitude, names))
+        and x.dtype.kind in "iuf"
+    ):
         y = xr.Variable(y.dims, y.values, {"units": "degrees_north"})
-        return y, xr.Variable(x.dims, x.values, {"units": "degrees_east"})
+        return y, xr.Variable(x.dims, np.unwrap(x.values, period=360), {"units": "degrees_east"})
     y_unit, x_unit = (METRES.get(str(axis.attrs.get("units"))) for axis in (y, x))
     if x_unit and y_unit and x_unit != y_unit:
         y = xr.Variable(y.dims, y.values * (y_unit / x_unit), {"units": x.attrs["units"]})

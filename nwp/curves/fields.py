@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from nwp.arrays import Points
+from nwp.arrays import Floats, Points
 from nwp.checks import checked_seed
 from nwp.curves.coarse_fields import Runs, curvatures, sums_by_tile, tile_of
 from nwp.curves.field_grid import Field, checked_field, checked_spacing, split_fields
@@ -58,7 +58,7 @@ def from_fields(
     fields
         One array or DataArray of shape (rows, columns), a stack of shape (fields, rows, columns),
         or a list or generator of these. The fields are loaded one at a time, and each may have as
-        many pixels as 8192 by 8192. Lines end at holes, which are NaN or masked.
+        many pixels as 8192 by 8192. Holes are NaN or masked. Lines end at those of over 6 pixels.
     level
         The value that the lines follow, which is 0 by default, or up to 100 values, or "median" for
         each field's own. A level that pixels lie on moves to midway between two values. In a field
@@ -113,20 +113,25 @@ class Tracer:
         self._broken: list[str] = []
         self._rules: dict[str, None] = {}
         self._largest: dict[str, float] = defaultdict(float)
-        self._why_none = "There are no fields."
+        self._why_none, self._all_flat = "There are no fields.", True
 
     def add(self, given: Field, asked: list[Asked] | None = None) -> list[Level]:
         """Trace a field, and return its levels. `asked` replaces them for this field alone."""
         field, resample, self._resampled = on_square_pixels(given, self.periodic)
         number, coarse = len(self._broken), list(curvatures(field.values))
-        if number == 0:
+        # A flat field, such as the start of a simulation, shows nothing of what follows.
+        is_first, self._all_flat = self._all_flat, self._all_flat and given.distinct == 1
+        if is_first and not self._all_flat:
             self.asked = for_labels(given, self.asked)
             self._kind = "label" if given.distinct == 2 else self.asked[0].kind
         levels = [level_in(given, each) for each in asked or self.asked]
-        if number == 0:
-            self._preview, self._why_none = _preview(field), _why_no_line(given, field, levels)
+        if is_first:
+            self._preview = _preview(field).assign_attrs(field=number)
+            self._why_none = _why_no_line(given, field, levels)
             self._units = field.units or "pixels" * (field.pixel == 1)
-        run, drift = self._runs.add(coarse)
+        if given.distinct == 1:
+            levels = []
+        run, drift = self._runs.add(coarse) if levels else (0, 0j)
         reach = np.full(len(levels), np.nan)
         for k, level in enumerate(levels):
             if k and level.value == levels[k - 1].value:  # A field of few values has few levels.
@@ -185,7 +190,13 @@ class Tracer:
             raise InputError(self._why_none)
         if any(self._broken):
             warn(seam_warning(self._broken))
-        (numbers, levels), values = np.transpose(self._places), self._measured["traced_level"]
+        for name in (name for name, (dims, _) in MEASURED.items() if dims == _BY_LEVEL):
+            blank = np.full(max(map(len, self._measured[name])), np.nan)
+            self._measured[name] = [row if len(row) else blank for row in self._measured[name]]
+        (numbers, levels), values = (
+            np.transpose(self._places),
+            np.array(self._measured["traced_level"]),
+        )
         count, with_lines = len(self._broken), len(set(numbers))
         ds = bulk_dataset(self._lines, self._largest["L"], self._description(with_lines))
         ds["field"] = ("L", "sample"), [numbers], {"long_name": "number of the line's field"}
@@ -194,8 +205,8 @@ class Tracer:
         for name, (dims, long_name) in MEASURED.items():
             join = np.concatenate if dims == ("loop",) else np.array
             ds.coords[name] = dims, join(self._measured[name]), {"long_name": long_name}
-        level = np.mean(values, 0) if np.ptp(values, 0).any() else np.array(values[0])
-        if len(level) == 1 and np.ptp(values):
+        level = typical_levels(values)
+        if len(level) == 1 and np.nanmin(values) < np.nanmax(values):
             level = np.ravel(values)
         return ds.assign_attrs(
             fields=count,
@@ -213,17 +224,23 @@ class Tracer:
         count, values = len(self._broken), np.array(self._measured["traced_level"])
         text = f"level lines of {with_lines:,} field{'s' * (with_lines > 1)}"
         text += f" of the {count:,}" * (with_lines < count)
-        rule, (low, high) = " or ".join(self._rules), (values.min(), values.max())
+        rule, (low, high) = " or ".join(self._rules), (np.nanmin(values), np.nanmax(values))
         if all(each.kind == "label" for each in self.asked):
-            text += f" of labels: {' and '.join(f'{v:g}' for v in values[0])} against the rest"
-        elif len(self.asked) > 1:
-            text += f" at {len(self.asked)} levels from {low:.6g} to {high:.6g}"
+            labels = ", ".join(f"{each.number:g}" for each in self.asked)
+            text += f", with each of the labels {labels} against the rest"
+        elif values.shape[1] > 1:
+            text += f" at {values.shape[1]} levels from {low:.6g} to {high:.6g}"
         elif low == high:
             text += f" at the level {low:.6g}, {rule}"
         else:
             text += f" at levels from {low:.6g} to {high:.6g}, in each field {rule}"
         periodic = f"periodic in {' and '.join(self.periodic)}" * bool(self.periodic)
         return "; ".join(filter(None, [text, periodic, self._resampled]))
+
+
+def typical_levels(traced: Floats) -> Floats:
+    """Return the middle one of each level's values in the fields. Flat fields have NaN."""
+    return np.nanquantile(traced, 0.5, axis=0, method="lower")
 
 
 def _periodic_axes(periodic: object) -> str:
@@ -248,13 +265,14 @@ def _why_no_line(given: Field, field: Field, levels: list[Level]) -> str:
             f"{field.name} has only {rows:,} by {columns:,} pixels, and no level line that spans "
             f"{MIN_EXTENT}. Give larger fields: a test needs hundreds of pixels each way."
         )
-    listed = " or ".join(f"{level.value:g}" for level in levels[:3]) + " or more" * (
-        len(levels) > 3
-    )
+    first, last = (f"{level.value:g}" for level in (levels[0], levels[-1]))
+    subject = f"The level {first} gives" if first == last else f"Levels from {first} to {last} give"
     return (
-        f"The level {listed} gives no line that spans {MIN_EXTENT} pixels or more. {field.name} "
+        f"{subject} no line that spans {MIN_EXTENT} pixels or more. {field.name} "
         f"has values from {low:g} to {high:g}, with the median {np.median(given.ordered):g}. "
         "Choose a level that divides the field into large regions above and below it."
+        + " Its holes may also cut the lines short."
+        * bool(np.isnan(field.values).any())
     )
 
 

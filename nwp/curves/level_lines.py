@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import contourpy
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from nwp.arrays import Floats, Points
@@ -17,6 +18,7 @@ from nwp.geometry.outlines import Sizes, places_per_fit, sizes_of
 
 MIN_EXTENT = 24  # A line that spans fewer pixels is too small for any test, and is dropped.
 MIN_LOOP_LENGTH = 8  # A shorter loop shows only the pixels, and is not even measured.
+MAX_BRIDGED = 6  # A hole of so few pixels is bridged, or else dead pixels would cut every line.
 TOLERANCE = 1e-7  # Two ends that are closer than this many pixels are the same point.
 
 
@@ -35,11 +37,12 @@ class Traced(NamedTuple):
 def level_lines(
     heights: Floats, periodic: str, sharp: bool, ties: np.random.Generator | None
 ) -> Traced:
-    """Trace the lines along which `heights` are 0. They end at the frame and at NaN.
+    """Trace the lines along which `heights` are 0. They end at the frame and at large holes.
 
     `periodic` holds the letters of the periodic axes, such as "xy" or "". `sharp` lines run midway
     between the pixels. Heights that repeat need `ties`.
     """
+    heights = _bridged(heights, periodic, sharp)
     if ties is not None:
         # At a saddle, contourpy joins the two diagonal pixels whose heights are farther from zero.
         # These factors settle a tie by a draw that does not depend on which pair is the higher.
@@ -70,6 +73,22 @@ def level_lines(
         reach = 1
     # Indexing also copies each line, so that the points of the dropped lines can be freed.
     return Traced([z[np.append(True, z[1:] != z[:-1])] for z in lines], loops, weights, reach)
+
+
+def _bridged(heights: Floats, periodic: str, sharp: bool) -> Floats:
+    """Fill each pixel of a small hole with the mean of its neighbours, or else with that's sign."""
+    if not (holes := np.isnan(heights)).any():
+        return heights
+    numbers = ndimage.label(holes)[0]
+    is_small = holes & (np.bincount(numbers.ravel()) <= MAX_BRIDGED)[numbers]
+    modes = ["wrap" if axis in periodic else "constant" for axis in "yx"]
+    total, count = (
+        ndimage.gaussian_filter(values, 0.7, mode=modes)[is_small]
+        for values in (np.nan_to_num(heights), 1.0 - holes)
+    )
+    heights = heights.copy()
+    heights[is_small] = np.where(total > 0, 1, -1) if sharp else total / count
+    return heights
 
 
 def _trace(heights: Floats, periodic: str, sharp: bool) -> Bundle:

@@ -65,8 +65,12 @@ def for_labels(field: Field, asked: list[Asked]) -> list[Asked]:
     Labels, such as Potts spins, have no order and so no quantiles. Each is set against the rest.
     """
     labels = _labels(field)
+    if field.distinct == 2 and asked[0].kind == "quantile":
+        return [Asked("quantile", 0.5)]
     if labels and asked[0].kind == "quantile":
         return [Asked("label", label) for label in labels]
+    if asked[0].kind == "quantile":  # In a field of few values, several may give the same level.
+        return list({level_in(field, each).value: each for each in asked}.values())
     return [each._replace(kind="label") if each.number in labels else each for each in asked]
 
 
@@ -113,7 +117,7 @@ def level_in(field: Field, asked: Asked) -> Level:
         if field.distinct == 2:
             rule = "the midpoint of the two values"
         elif sharp or kind == "value":
-            rule = f"{rule}, but moved to midway between two values"
+            rule = "moved to midway between two values"
     return Level(value, rule, cut / len(ordered), sharp)
 
 

@@ -33,7 +33,7 @@ def on_square_pixels(field: Field, periodic: str) -> tuple[Field, Resample | Non
         rows = np.flatnonzero(cosine * MAX_ENLARGEMENT >= cosine.max() - 1e-9)
         latitude, scale = y[rows], cosine[rows].mean()
         y = np.degrees(np.arcsinh(np.tan(np.radians(latitude))))
-        x, y = scale * x, scale * (y - y.mean()) + latitude.mean()
+        x, y = scale * (x - x.mean()) + x.mean(), scale * (y - y.mean()) + latitude.mean()
         done = ["in Mercator's projection"]
         if len(rows) < len(cosine):
             done[0] += f" of the latitudes from {latitude.min():.3g} to {latitude.max():.3g}"
@@ -68,7 +68,8 @@ def on_square_pixels(field: Field, periodic: str) -> tuple[Field, Resample | Non
     if resample is None:  # The pixels count as square, so the map is the plain field, to scale.
         dx = math.copysign(dy, dx)
     values = resample(field.values) if resample else field.values[rows]
-    placed = Field(field.name, values, complex(x[0], y[0]), (dx, dy), field.units)
+    units = "degrees of arc" if field.is_map else field.units
+    placed = Field(field.name, values, complex(x[0], y[0]), (dx, dy), units)
     return placed, resample, ", ".join(done)
 
 

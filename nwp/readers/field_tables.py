@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nwp.curves.field_grid import MIN_SIDE, axis_of
+from nwp.curves.field_grid import LATITUDE, MIN_SIDE, axis_of
 from nwp.errors import InputError
 from nwp.readers.columns import plain_name
 from nwp.readers.lazy import Arrays, OpenFile, axis
@@ -125,6 +125,8 @@ def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.D
             ds = rows.set_axis(index).to_xarray().isel(y=slice(None, None, order))
             units = {i: _units(r"[(\[](.+)[)\]]$", name) for i, name in names.items()}
             ds["x"].attrs, ds["y"].attrs = units[x], units[y]
+            if re.fullmatch(LATITUDE, plain_name(names[y].split(" ")[0])):
+                ds["y"].attrs["standard_name"] = "latitude"
             used = [i for i in rows if i not in (x, y, time) and names[i]]
             return [ds[i].rename(names[i]).assign_attrs(units[i]) for i in used]
     if is_named or is_narrow:

@@ -203,11 +203,14 @@ def _choose(arrays: Any, variable: str | None, notes: list[str]) -> list[xr.Data
 
 
 def _with_coordinates(array: xr.DataArray, by_name: dict[str, xr.DataArray]) -> xr.DataArray:
-    """Take the coordinates from arrays x and y beside a field: vectors, or as from meshgrid."""
+    """Take the coordinates from arrays x and y, or lon and lat: vectors, or as from meshgrid."""
+    on_map = {"x": field_grid.LONGITUDE, "y": field_grid.LATITUDE}
     folder, places = str(array.name).rpartition("/")[0], dict[Any, Any]()
     dims = field_grid.grid_dims(array) or [d for d in array.dims if array.sizes[d] > 1][-2:]
     for axis, usual in zip("yx", dims, strict=True) if len(dims) == 2 else ():
-        other = by_name.get(f"{folder}/{axis}".lstrip("/").lower())
+        pattern = re.escape(f"{folder}/".lstrip("/").lower()) + f"({axis}|{on_map[axis]})"
+        name = max((name for name in by_name if re.fullmatch(pattern, name)), default="")
+        other = by_name.get(name)
         if other is None or other is array or other.ndim > 2 or set(dims) & set(array.coords):
             return array
         values = other.values.squeeze()
@@ -215,5 +218,6 @@ def _with_coordinates(array: xr.DataArray, by_name: dict[str, xr.DataArray]) -> 
             along = int((values[0] == values[-1]).all())
             usual, values = dims[along], values[0] if along else values[:, 0]
         fitting = [d for d in (usual, *dims) if values.shape == (array.sizes[d],)]
-        places |= {d: (d, values, other.attrs | {"axis": axis}) for d in fitting[:1]}
+        attrs = other.attrs | {"axis": axis, "standard_name": name.rpartition("/")[2]}
+        places |= {d: (d, values, attrs) for d in fitting[:1]}
     return array.assign_coords(places) if len(places) == 2 else array

@@ -17,7 +17,7 @@ def exponents_table(analysis: Analysis) -> Table:
     (row,) = records(analysis.results["contours"])
     others = records(analysis.surrogate.results["contours"]) if analysis.surrogate else []
     d_f = f"{row['d_f_gaussian']:.2f}"
-    gaussian = {"d_f": d_f, "d_perimeter": f"up to {d_f}", "tau": f"{row['tau_gaussian']:.2f}"}
+    gaussian = {"d_f": d_f, "d_perimeter": f"<= {d_f}", "tau": f"{row['tau_gaussian']:.2f}"}
     rows = [
         [
             phrase(f"exponent.{name}"),

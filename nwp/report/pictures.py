@@ -406,7 +406,7 @@ def plot_field(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     bar.set_label("value of the field", fontsize=ax.yaxis.label.get_fontsize())
     bar.ax.tick_params(labelsize=small_font(ax))
     bar.ax.yaxis.offsetText.set_fontsize(small_font(ax))
-    is_first = ds["field"].values.ravel() == 0
+    is_first = ds["field"].values.ravel() == preview.attrs.get("field", 0)
     if (levels := ds.sizes.get("level_number", 1)) > LEVELS_DRAWN:  # More would hide the field.
         drawn_levels = (np.arange(LEVELS_DRAWN) + 0.5) * levels // LEVELS_DRAWN
         is_first &= np.isin(ds["line_level"].values.ravel(), drawn_levels)

@@ -103,7 +103,7 @@ def symbols(text: str) -> Markup:
     # A user's function, such as tau.py:beta, keeps its name.
     name = rf"[\w./\\-]+:[A-Za-z_][\w.]*|\b({'|'.join(_SYMBOLS)})(?![a-z])"
     words = re.sub(name, lambda m: _SYMBOLS[m[1]] if m[1] else m[0], str(escape(text)))
-    words = words.replace("+-", "±")
+    words = words.replace("+-", "±").replace("&lt;=", "≤")
     return Markup(re.sub(r"\b(d|L|p|ρ)_([fxc])\b", r"\1<sub>\2</sub>", words))
 
 

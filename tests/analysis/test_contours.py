@@ -34,6 +34,11 @@ def test_white_noise_has_the_exponents_of_percolation():
     assert (found.d_f_gaussian, found.tau_gaussian) == pytest.approx((7 / 4, 15 / 7))
 
 
+def test_a_small_field_among_large_ones_leaves_their_range():
+    plain, mixed = (contours(nwp.from_fields(f)) for f in (NOISE, [NOISE[0, :30, :30], *NOISE]))
+    assert mixed.tau_scale_max == plain.tau_scale_max
+
+
 def test_a_tilt_leaves_the_hurst_exponent_and_a_spacing_only_changes_the_units():
     fields = first(zoo.spectral_surface, 4, hurst=0.4)
     plain = contours(nwp.from_fields(fields, "median"))
@@ -52,7 +57,8 @@ def test_a_tilt_leaves_the_hurst_exponent_and_a_spacing_only_changes_the_units()
 def test_the_number_of_large_loops_is_that_of_cardy_and_ziff_despite_frame_and_holes():
     """Critical percolation has 1 / (4 sqrt(3) pi A) hulls per area that enclose more than A."""
     fields = first(zoo.white_noise, 60, 96)
-    with_holes = np.where(np.random.default_rng(0).random(fields.shape) < 0.002, np.nan, fields)
+    centres = np.random.default_rng(0).random(fields.shape) < 0.001
+    with_holes = np.where(ndimage.maximum_filter(centres, (1, 3, 3)), np.nan, fields)
     for given in (fields, with_holes):
         ds = nwp.from_fields(given)
         weights = ds.loop_weight.values[(ds.loop_area > 40) & (ds.loop_area < 160)]

@@ -36,7 +36,7 @@ def test_each_label_is_set_against_the_rest(names):
     blurred = take(zoo.blurred_noise(128, 0, 4), 3)
     spins = np.array(names)[blurred.argmax(0)]
     ds = nwp.from_fields(spins, "median")
-    assert ds.level == sorted(names)
+    assert ds.level == nwp.from_fields([0 * spins, spins], "median").level == sorted(names)
     for k, name in enumerate(sorted(names)):
         own = ds.length.values[ds.line_level.values == k].sum()
         assert own == pytest.approx(lengths(spins == name).sum(), rel=0.05)
@@ -54,6 +54,14 @@ def test_fields_without_a_line_are_not_counted():
     ds = nwp.from_fields([0 * CONE, CONE, CONE + 100], 30.5)
     assert (ds.fields, ds.fields_with_lines) == (3, 1)
     assert "1 field of the 3" in ds.geometry_reason
+
+
+def test_dead_pixels_are_bridged_and_two_values_have_one_level():
+    dead = np.random.default_rng(0).random(CONE.shape) < 0.05
+    for field, level in ((CONE, 30.5), (CONE > 30.5, 0.5)):
+        found = lengths(np.where(dead, np.nan, field), level)
+        assert found == pytest.approx(lengths(field, level), rel=0.03)
+    assert nwp.from_fields(CONE > 30.5, levels=5).level == 0.5
 
 
 def test_levels_are_quantiles_and_mistakes_are_explained():
@@ -120,7 +128,7 @@ def cap(lat, lon):
     return np.degrees(np.arccos(cosine.clip(-1, 1)))
 
 
-@pytest.mark.parametrize("form", ["names", "units", "netcdf", "geotiff"])
+@pytest.mark.parametrize("form", ["names", "units", "netcdf", "geotiff", "npz", "grid", "table"])
 def test_a_small_circle_on_a_map_is_round(form, folder):
     lat, lon = np.arange(57, 53, -0.02), np.arange(16, 24, 0.02)
     field = xr.DataArray(cap(lat, lon), {"lat": lat, "lon": lon}, name="h")
@@ -130,6 +138,13 @@ def test_a_small_circle_on_a_map_is_round(form, folder):
     elif form == "netcdf":
         field.to_netcdf("f.nc")
         field = nwp.read_fields("f.nc")
+    elif form in ("npz", "grid"):
+        east, north = np.meshgrid(lon, lat) if form == "grid" else ((lon - 20) % 360, lat)
+        np.savez("f.npz", h=field.values, latitude=north, lon=east)
+        field = nwp.read_fields("f.npz")
+    elif form == "table":
+        field.rename(lat="lat_deg", lon="Longitude (deg)").to_dataframe().round(6).to_csv("f.csv")
+        field = nwp.read_fields("f.csv")
     elif form == "geotiff":
         import rasterio
 
@@ -140,7 +155,7 @@ def test_a_small_circle_on_a_map_is_round(form, folder):
     ds = nwp.from_fields(field, 1.0)
     z = ds.curve.item()
     assert (np.ptp(z.real), np.ptp(z.imag)) == pytest.approx((2, 2), abs=0.01)
-    assert ds.units == "degrees"
+    assert ds.units == "degrees of arc"
 
 
 def test_a_whole_globe_loses_its_poles_and_says_so():

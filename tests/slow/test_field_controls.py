@@ -104,7 +104,7 @@ def oblong(aspect):
 
 def with_holes(field):
     y, x = np.indices(field.shape)
-    return np.where((np.hypot(x, y) < 200) | ((7 * x + 131 * y) % 4999 == 0), np.nan, field)
+    return np.where((np.hypot(x, y) < 200) | ((7 * x + 131 * y) % 97 == 0), np.nan, field)
 
 
 TRUE_SLE = {

@@ -11,9 +11,6 @@ from nwp.analysis.statistics.estimate import Estimate
 from nwp.curves.field_grid import MAX_SIDE
 from nwp.words import phrase
 
-# Lines that span less of the frame may be cut off by their level. That would make a test fail, and
-# larger fields would not help. Critical spins span little more, and have no other level to try.
-FULL_REACH = 0.5
 # Fields that are so many persistence lengths across, and whose area adds up to so many squared
 # ones, decide on the controls.
 AMPLE_SIDE, AMPLE_AREA = 128, 400_000
@@ -27,19 +24,18 @@ def qualify_for_fields(judgement: Judgement, fields: FieldData) -> Record:
     what lacks.
     """
     reach = float(np.median(fields.reach[fields.is_pooled]))
-    has_choice = fields.ensemble.data.attrs["level_kind"] != "label"
-    needs_full = judgement["cause"] == "fails" or (has_choice and judgement["cause"] != "agree")
-    if reach < (FULL_REACH if needs_full else MIN_REACH):
+    # A level that is a little off could make a test fail, so a failure needs the full reach.
+    if reach < (MIN_REACH if judgement["cause"] == "fails" else fields.least_reach):
         pooled = np.flatnonzero(fields.is_pooled)
         typical = pooled[np.abs(fields.reach[pooled] - reach).argmin()]
         reason = phrase("reason.level", level=fields.levels[typical], reach=fields.reach[typical])
         judgement.update({"result": "undecided", "cause": "level", "reason": reason, "worst": []})
     if judgement["cause"] not in ("few_samples", *NEED_LARGER) or math.isnan(fields.unit):
         return {}
-    unit, side = fields.unit / fields.pixel, np.abs(fields["frame"][:, 2:]).min() / fields.pixel
+    unit, side = fields.unit / fields.pixel, fields.side
     ample = 2 ** math.ceil(math.log2(AMPLE_SIDE * unit * 0.9))
     side = min(max(ample, round(side * (2 if judgement["cause"] in NEED_LARGER else 1))), MAX_SIDE)
-    area = fields["area"].mean() / fields.pixel**2 * len(set(fields.runs))
+    area = fields["area"].sum() / fields.pixel**2 / fields.copies
     factor = 4.0
     if (
         judgement["cause"] == "few_samples"
