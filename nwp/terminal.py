@@ -113,9 +113,13 @@ class Meter:
     def say(self, message: str) -> None:
         say(message)
 
-    def progress(self, done: int, total: int, seconds_left: float | None = None) -> None:
+    def progress(
+        self, done: int, total: int, seconds_left: float | None = None, remark: str = ""
+    ) -> None:
         left = "" if seconds_left is None else f", about {duration(max(seconds_left, 0))} left"
-        self._show(done, total, f"{done:,} of {total:,} {self._what}{left}")
+        self._show(
+            done, total, f"{done:,} of {total:,} {self._what}{left}" + f"; {remark}" * bool(remark)
+        )
 
     def _show(self, done: int, total: int, line: str) -> None:
         now = time.monotonic()

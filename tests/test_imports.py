@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "curves": {"geometry", "model", "sim"},
     "readers": {"geometry", "curves"},
     "store": {"model", "sim"},
-    "campaign": {"model", "sim", "store", "readers"},
+    "campaign": {"model", "sim", "store", "readers", "analysis"},
     "analysis": {"geometry", "theory", "model", "curves"},
     "report": {"geometry", "theory", "model", "sim", "curves", "store", "analysis"},
 }

@@ -18,6 +18,7 @@ In the source, `sle/` holds the tests of SLE, `scaling/` the critical point and 
 from nwp.analysis.analyze import Analysis, analyze
 from nwp.analysis.contours import contours
 from nwp.analysis.curve_arrays import curve_points, unzip
+from nwp.analysis.means import means
 from nwp.analysis.samples import ensembles, pool
 from nwp.analysis.scaling.collapse import collapse
 from nwp.analysis.scaling.critical_point import critical_point
@@ -57,6 +58,7 @@ __all__ = [
     "left_passage",
     "loop_statistics",
     "markov_property",
+    "means",
     "pool",
     "schramm",
     "stiffness",

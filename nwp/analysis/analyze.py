@@ -14,6 +14,7 @@ from dask.system import CPU_COUNT
 from nwp.analysis.contours import contours
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT
 from nwp.analysis.field_data import FieldData
+from nwp.analysis.means import observables
 from nwp.analysis.results import Record, entries, per_ensemble, place_of, record
 from nwp.analysis.samples import Samples
 from nwp.analysis.scaling.critical_point import critical_point, is_scanned
@@ -36,6 +37,7 @@ from nwp.analysis.statistics.estimate import Estimate
 from nwp.errors import InputError
 from nwp.model.grid import CONTROL, MODEL
 
+MAX_PATHS = 10_000
 RADII = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)  # The checkpoints are moved to these fractions of L.
 OF_FIELDS = ("fields", "fields_with_lines", "independent_fields", "level", "level_kind", "units")
 # A field differs from its surrogate only by more than this. Up to here the cause may be the pixels,
@@ -156,7 +158,7 @@ def analyze(
     ds: xr.Dataset | Samples,
     *,
     L_min: float | None = None,
-    max_paths: int | None = 10_000,
+    max_paths: int | None = MAX_PATHS,
     progress: Progress | None = None,
     surrogate: xr.Dataset | None = None,
 ) -> Analysis:
@@ -275,6 +277,7 @@ def _tests_of_sle(
     for found in findings:
         if found.ensemble.has_boundary:
             found.add_domain(unzipper)
+        found.add_error_of_rho()
     for test, ensemble, name, error in (each for found in findings for each in found.systematic):
         result, key = results[test], f"{name}_systematic"
         if key not in result:
@@ -315,6 +318,8 @@ def _scaling_results(samples: Samples, L_min: float | None) -> dict[str, xr.Data
         results["critical_point"] = critical_point(samples, L_min=L_min)
     if samples.ensembles and not lacking(samples):
         results["loop_statistics"] = loop_statistics(samples.trimmed(), L_min=L_min)
+    if (own := observables(samples)) is not None:
+        results["observables"] = own
     if (diluted := samples.only(lambda e: e.has_path and e.is_diluted)).ensembles:
         # Every result of diluted paths counts the samples that have none.
         results["disconnected"] = per_ensemble(diluted.trimmed(), lambda _: {}, {}, needed=1)

@@ -191,10 +191,10 @@ def ensembles(ds: xr.Dataset) -> list[xr.Dataset]:
     >>> [(one["L"].item(), one.sizes["sample"]) for one in nwp.analysis.ensembles(unequal)]
     [(4, 4), (8, 8)]
     """
-    return [_without_padding(found) for found in Samples.of(ds).ensembles]
+    return [without_padding(found) for found in Samples.of(ds).ensembles]
 
 
-def _without_padding(ensemble: EnsembleData) -> xr.Dataset:
+def without_padding(ensemble: EnsembleData) -> xr.Dataset:
     data = ensemble.data.isel(sample=np.flatnonzero(ensemble.complete))
     if not ensemble.has_path:
         first = data.isel(sample=0).compute()
@@ -268,6 +268,7 @@ def joined(parts: Sequence[Samples]) -> Samples:
             chosen[place] = _with_index(ensemble, dict(zip(GRID, place, strict=True)))
     labels["checkpoint"] = list(range(max(part.ds.sizes.get("checkpoint", 0) for part in parts)))
     attrs = parts[0].ds.attrs | {"seed": [part.ds.attrs["seed"] for part in parts]}
+    attrs |= {k: p.ds.attrs[k] for p in parts for k in ["critical_point"] if k in p.ds.attrs}
     return Samples(xr.Dataset(coords=labels, attrs=attrs), [chosen[at] for at in sorted(chosen)])
 
 

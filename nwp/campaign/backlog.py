@@ -37,6 +37,14 @@ class Backlog:
     def planned(self) -> dict[Ensemble, int]:
         return {e: n for e, n in self._store.campaign.grid.samples.items() if self._max_L >= e.L}
 
+    @property
+    def largest(self) -> Ensemble:
+        """The ensemble that needs the most memory, of those that lack samples or may come to."""
+        campaign = self._store.campaign
+        wishes = campaign.goals.wishes if campaign.goals else ()
+        later = [wish.at(0, campaign.setup.lattice) for wish in wishes if self._max_L >= wish.L]
+        return max([*self.missing, *later], key=lambda e: e.memory)
+
     def totals(self) -> tuple[int, float]:
         """Return the number of missing samples, and the core-seconds that they should take."""
         counts = {e: sum(map(len, gaps)) for e, gaps in self.missing.items()}
@@ -44,8 +52,13 @@ class Backlog:
 
     def seconds_per_sample(self, e: Ensemble) -> float:
         """Return the measured time, or a guess from the bonds until a job has returned."""
-        seconds, samples = self._timed.get(e) or (6e-5 + 3.5e-7 * e.bonds, 1)
+        seconds, samples = self._timed.get(e) or (e.nominal_seconds, 1)
         return seconds / samples
+
+    def slowdown(self) -> float:
+        """Return how many times longer the samples take than their nominal time."""
+        nominal = sum(samples * e.nominal_seconds for e, (_, samples) in self._timed.items())
+        return sum(seconds for seconds, _ in self._timed.values()) / nominal if nominal else 1.0
 
     def scan(self) -> None:
         """Read what the unfinished ensembles lack. If that is nothing, read all the others."""

@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from nwp import checks, limits
+from nwp.campaign.goals import checked_goals, first_round
 from nwp.errors import InputError, prefix_errors
 from nwp.model.disorder.disorder import MODEL_ROLES, Disorder
 from nwp.model.domains import DEFAULT_SHAPE
-from nwp.model.ensemble import Ensemble
+from nwp.model.ensemble import RHO_DECIMALS
+from nwp.model.goals import BETWEEN, CRITICAL, Wish
 from nwp.model.grid import Grid
 from nwp.model.settings import SETTINGS
 from nwp.model.user_code.function import FunctionLoader
@@ -46,9 +48,10 @@ _TOP_KEYS = [
     "graph",
     "disorder",
     "observables",
+    "until",
     "ensemble",
 ]
-_ENSEMBLE_KEYS = ["shape", "L", "L_x", "rho", "samples"]
+_ENSEMBLE_KEYS = ["shape", "L", "L_x", "aspect", "rho", "samples"]
 _RANGE_KEYS = ["start", "stop", "step"]
 # A key that stands in the wrong table gets a message that says where it belongs.
 _PLACE_OF_KEY = {
@@ -85,19 +88,46 @@ def read(path: Path, **functions: Any) -> Campaign:
             # `Setup` checks this too, but its error would name no table.
             Disorder.of(disorder | {role: settings.get(role) for role in MODEL_ROLES})
         setup = Setup.of(settings)
-        samples: dict[Ensemble, int] = {}
+        counts: dict[Wish, int] = {}
+        brackets: set[tuple[float, float]] = set()
         for place, table in ensemble_tables.items():
             with prefix_errors(place):
-                count = checks.integer("samples", table["samples"], 1, limits.MAX_SAMPLES)
-                L, L_x, rho = (
-                    _expand_range(key, table.get(key), setup.choices.rho)
-                    for key in ("L", "L_x", "rho")
-                )
-                for ensemble in setup.ensembles(table.get("shape", DEFAULT_SHAPE), L, L_x, rho):
-                    samples[ensemble] = max(count, samples.get(ensemble, 0))
-            if len(samples) > limits.MAX_ENSEMBLES:
+                for wish in _wishes(table, setup, brackets):
+                    key = wish._replace(samples=0)
+                    counts[key] = max(wish.samples, counts.get(key, 0))
+            if len(counts) > limits.MAX_ENSEMBLES:
                 break  # `Grid` raises the error for too many ensembles.
-        return Campaign(setup, Grid(samples), variables_held(setup.variables, samples))
+        wishes = [wish._replace(samples=count) for wish, count in counts.items()]
+        goals = checked_goals(wishes, top.get("until", {}), brackets, setup)
+        samples = first_round(goals, setup)
+        is_open = goals.until or any(isinstance(wish.rho, str) for wish in wishes)
+        variables = variables_held(setup.variables, samples)
+        return Campaign(setup, Grid(samples), variables, goals=goals if is_open else None)
+
+
+def _wishes(table: TomlTable, setup: Setup, brackets: set[tuple[float, float]]) -> list[Wish]:
+    """Return what one [[ensemble]] asks for. A bracket for rho is added to `brackets`."""
+    count = checks.integer("samples", table["samples"], 1, limits.MAX_SAMPLES)
+    rho, kind = table["rho"], None
+    if isinstance(rho, str) and rho[:1].isalpha():
+        rho, kind = 0.5, checks.choice("rho", rho, [CRITICAL])
+    elif isinstance(rho, dict) and not rho.keys() & _RANGE_KEYS:
+        _check_keys(rho, [BETWEEN, *_RANGE_KEYS], required=[BETWEEN])
+        brackets.add(bracket := _bracket(rho[BETWEEN], setup.choices.rho))
+        rho, kind = bracket[0], BETWEEN
+    given = {"L": table["L"], "L_x": table.get("L_x"), "rho": rho}
+    L, L_x, rho = (_expand_range(key, value, setup.choices.rho) for key, value in given.items())
+    found = setup.ensembles(table.get("shape", DEFAULT_SHAPE), L, L_x, rho, table.get("aspect"))
+    return [Wish(e.shape, e.L, e.L_x, kind or e.rho, count) for e in found]
+
+
+def _bracket(ends: object, allowed: tuple[float, float]) -> tuple[float, float]:
+    if not isinstance(ends, list) or len(ends) != 2:
+        raise InputError("between must be two numbers with decimal points, as in [0.2, 0.6].")
+    low, high = sorted(round(checks.number(BETWEEN, end, *allowed), RHO_DECIMALS) for end in ends)
+    if high - low < 1e-7:
+        raise InputError("between needs two different numbers.")
+    return low, high
 
 
 def _functions(settings: TomlTable, loader: FunctionLoader, given: Mapping[str, Any]) -> TomlTable:

@@ -52,7 +52,7 @@ def add_functions(store: Store, **functions: Any) -> Store:
     if setup.lacks_model_code:
         raise missing_code_error(store.path, setup, "campaign run")
     variables = {name: v for name, v in recorded.variables.items() if not v.is_observable}
-    return create(Campaign(setup, recorded.grid, variables), store.path)[0]
+    return create(Campaign(setup, recorded.grid, variables, goals=recorded.goals), store.path)[0]
 
 
 def missing_code_error(path: Path, setup: Setup, command: str) -> InputError:
@@ -83,13 +83,14 @@ def create_from_file(file: Path, path: Path, say: Callable[[str], None], **funct
         write_file(file, source.read_bytes())
         say(f"Left a copy to edit in {file}.")
     planned = store.campaign.grid.samples
-    if kept := sum(wanted.grid.samples.get(e, 0) < count for e, count in planned.items()):
+    kept = sum(wanted.grid.samples.get(e, 0) < count for e, count in planned.items())
+    if kept and not wanted.goals:
         say(f"The store keeps {kept} ensemble(s) that the file drops or shortens.")
     observables = store.campaign.setup.observables
     if dropped := [o.name for o in observables if o.name not in wanted.variables]:
         say(f"The store keeps the values of {', '.join(dropped)}, but new samples get none.")
     say(
         f"{path} {how}: {len(planned)} ensemble(s), {sum(planned.values()):,} samples "
-        f"({wanted.setup})."
+        f"{'so far ' * bool(wanted.goals)}({wanted.setup})."
     )
     return store

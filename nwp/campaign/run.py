@@ -21,6 +21,7 @@ from nwp.campaign.claims import Claims
 from nwp.campaign.cluster import connect
 from nwp.campaign.dispatch import Dispatcher
 from nwp.campaign.opening import missing_code_error
+from nwp.campaign.progress import errors_so_far, is_final, progress_of
 from nwp.errors import NwpError
 from nwp.limits import MAX_SITES
 from nwp.model.ensemble import Ensemble
@@ -48,23 +49,36 @@ def run(
     """Compute the missing samples of the ensembles up to `max_L`, until `stop()` is true.
 
     `scheduler` and `workers` choose the cluster, as described in `cluster.connect`. If no sample is
-    missing, no cluster is started.
+    missing, no cluster is started. A campaign with goals goes on round after round.
     """
     store.require_intact_layout()
     if store.setup.functions and store.handed is None:
         # With the store's record in the place of the functions, unfilled observables count too.
         recorded = Store(store.path, inspected=True, handed=store.setup)
-        if recorded.done() != recorded.campaign.grid.samples:
+        if recorded.done() != recorded.campaign.grid.samples or not is_final(store.attrs):
             raise missing_code_error(store.path, store.setup, "campaign run")
         return
     probes, backlog = one_model.probes_of(store.attrs), Backlog(store, max_L)
-    if backlog.missing and not stop():
+    if not stop() and _has_work(store, backlog):
         store.change(lambda lease: None)  # A read-only store fails before a cluster is started.
-        largest = max(backlog.missing, key=lambda e: e.memory)
+        largest = backlog.largest
         with connect(scheduler, workers, store.setup, largest, meter.say) as client:
             _Driver(store, backlog, client, meter).run(stop)
     # Another run may have given the store its own model while it was empty, and then filled it.
     one_model.admit(store.path, store.attrs, store.setup, probes)
+
+
+def _has_work(store: Store, backlog: Backlog) -> bool:
+    """Return whether samples are missing. If none is, plan the next round first."""
+    while not (backlog.missing or is_final(store.attrs)):
+        if backlog.planned != store.campaign.grid.samples:  # The round waits for larger lattices.
+            return False
+        # Only such campaigns need the analyses, which take seconds to import.
+        from nwp.campaign.rounds import plan_next_round
+
+        plan_next_round(store)
+        backlog.scan()
+    return bool(backlog.missing)
 
 
 class _Driver:
@@ -100,7 +114,7 @@ class _Driver:
     def _work_until(self, stop: Callable[[], bool]) -> None:
         backlog, next_poll, next_record = self._backlog, 0.0, 0.0
         last_scan, scan_seconds = time.monotonic(), 0.0
-        while backlog.missing and not stop():
+        while not stop() and _has_work(self._store, backlog):
             if (now := time.monotonic()) > next_poll:
                 next_poll = now + WORKER_POLL_SECONDS
                 self._jobs.poll()
@@ -116,6 +130,7 @@ class _Driver:
             if not backlog.missing or now > last_scan + pause:
                 last_scan = time.monotonic()
                 backlog.scan()
+                self._has_free_samples = True
                 scan_seconds = time.monotonic() - last_scan
 
     def _submit(self) -> None:
@@ -161,7 +176,10 @@ class _Driver:
             remaining, core_seconds = self._backlog.totals()
             total = sum(self._backlog.planned.values())
             threads = max(1, self._jobs.threads + self._claims.threads_of_others)
-            self._meter.progress(total - remaining, total, core_seconds / threads)
+            if progress := progress_of(self._store.attrs):
+                core_seconds += progress["later_seconds"] * self._backlog.slowdown()
+            remark = errors_so_far(self._store.attrs)
+            self._meter.progress(total - remaining, total, core_seconds / threads, remark)
 
     def _take_in(self, worker: str, e: Ensemble, first: int, outcome: task.Outcome) -> None:
         """Count a job's new samples, and store them if its worker could not."""

@@ -12,6 +12,7 @@ from distributed import Client
 
 from nwp import checks, terminal
 from nwp.campaign import opening
+from nwp.campaign.progress import conclusion
 from nwp.campaign.run import run
 from nwp.campaign.signals import Stopper
 from nwp.errors import InputError
@@ -45,7 +46,7 @@ def run_campaign(
     """Create or extend a store, and compute the samples that it lacks, as `nwp campaign run` does.
 
     An interrupt stores the finished samples, and then raises `KeyboardInterrupt`. Call it again
-    to go on.
+    to go on. A bracket for rho that holds no transition raises `nwp.NwpError`.
 
     Parameters
     ----------
@@ -110,6 +111,8 @@ def run_campaign(
         run(opened, observer, stop, scheduler=client, workers=workers, max_L=max_L)
         done, total = sum(opened.done().values()), sum(opened.campaign.grid.samples.values())
         observer.say(f"{opened.path} holds {done:,} of {total:,} samples.")
+        for line in conclusion(opened.attrs) if done == total else ():
+            observer.say(line)
         chunked = client is None or _all_workers_see(opened, client)
         if not chunked:
             observer.say("Not every worker can see the store, so the Dataset is read without Dask.")

@@ -52,6 +52,8 @@ def create(
     planned = (extended_campaign(old.campaign, wanted) if old else wanted).grid.samples
     totals, rows = summarise(wanted.setup, planned, old.done() if old else {})
     _show_costs(f"{path}: {wanted.setup}", totals, rows)
+    if wanted.goals:
+        show("This is only the present round. The samples decide how many rounds follow.")
     say("Dry run: nothing was written.")
 
 
@@ -106,6 +108,7 @@ def run(
     stop = Stopper(seconds, resume_hint(_file_and_store(path, store)))
     context.with_resource(stop.listening(signal.SIGINT, signal.SIGTERM))
     from nwp.campaign import opening
+    from nwp.campaign.progress import conclusion, is_final
     from nwp.campaign.run import run as run_campaign
 
     # Dask logs a traceback for each lost connection. The run reports what matters in its own words.
@@ -122,7 +125,9 @@ def run(
     with terminal.meter("samples") as meter:
         run_campaign(opened, meter, stop, scheduler=dask_scheduler, workers=workers, max_L=max_L)
     done, total = sum(opened.done().values()), sum(opened.campaign.grid.samples.values())
-    if done == total:
+    if done == total and is_final(opened.attrs):
+        for line in conclusion(opened.attrs):
+            say(line)
         say(f"All {total:,} samples are stored. Next: nwp analyze {shlex.quote(str(opened.path))}")
         return
     say(f"Stopped with {done:,} of {total:,} samples stored. {stop.resume_hint}")
@@ -133,7 +138,9 @@ def run(
 def status(store: StoreToRead = None, json: Json = False) -> None:
     """Show what is done, and what the rest will cost."""
     from nwp.campaign.cost import summarise
+    from nwp.campaign.progress import errors_so_far, is_final, progress_of
     from nwp.cli.read_stores import read_stores
+    from nwp.model.goals import Goals
     from nwp.store.attributes import runs_of
     from nwp.store.urls import disk_use
 
@@ -150,14 +157,29 @@ def status(store: StoreToRead = None, json: Json = False) -> None:
             row["disk_bytes"] * (1 - row["done"] / row["total"]) for row in rows if row["total"]
         )
         totals["disk_bytes"] = used + round(to_come)
+    attrs = contents.source.attrs
+    if progress := progress_of(attrs):  # Later rounds cost like the present ones.
+        nominal = sum(count * e.nominal_seconds for e, count in contents.planned.items())
+        totals["core_hours_left"] += totals["core_hours"] * progress["later_seconds"] / nominal
     if json:
         now: dict[str, object] = {"disk_bytes_used": used, "inodes": inodes}
+        if goals := Goals.from_json(attrs.get("goals", "null")):
+            now |= {"until": goals.until, "is_final": False, "errors": dict.fromkeys(goals.until)}
+            now |= {
+                k: v for k, v in (progress or {}).items() if k not in ("stage", "later_seconds")
+            }
         now |= {"unfilled": unfilled} if setup.observables else {}
         terminal.show_json(
             {"store": str(path), **setup.attrs(), **totals, **now, "ensembles": rows}
         )
         return
     _show_costs(f"{path}: {terminal.one_line(setup)}", totals, rows)
+    if reached := errors_so_far(attrs):
+        show(f"Statistical errors: {reached}.")
+    if not is_final(attrs):
+        show("More rounds may follow. The time that is left includes those that can be foreseen.")
+    for note in filter(None, [progress["failure"], *progress["notes"]] if progress else []):
+        show(note)
     if setup.functions:
         show("Your own code was not run: the times are scaled to those of the runs so far, if any.")
     for name, count in unfilled.items():

@@ -116,6 +116,11 @@ class Ensemble:
         return self.sites * len(self.lattice.bonds) // len(self.lattice.basis)
 
     @property
+    def nominal_seconds(self) -> float:
+        """The time of one sample by a formula, which is the same on every machine."""
+        return 1e-4 + 2.5e-7 * self.bonds
+
+    @property
     def memory(self) -> int:
         """The bytes that one thread needs to compute a ground state.
 
@@ -144,12 +149,16 @@ def ensemble_combinations(
     rho: object,
     lattice: Lattice,
     choices: Choices = USUAL_CHOICES,
+    aspect: object = None,
 ) -> list[Ensemble]:
     """Return a checked ensemble for every combination of the values, in sorted order.
 
-    Each of `shape`, `L`, `L_x` and `rho` is one value or a list of values.
+    Each of `shape`, `L`, `L_x` and `rho` is one value or a list of values. So is `aspect`, which
+    is L_x / L and takes the place of `L_x`.
     """
-    given = {"shape": shape, "L": L, "L_x": L_x, "rho": rho}
+    if aspect is not None and L_x is not None:
+        raise InputError("Give L_x or aspect, but not both.")
+    given = {"shape": shape, "L": L, "L_x": L_x, "rho": rho, "aspect": aspect}
     lists = {name: _as_list(name, value) for name, value in given.items()}
     count = math.prod(map(len, lists.values()))
     if count > MAX_ENSEMBLES:
@@ -157,12 +166,21 @@ def ensemble_combinations(
     shapes = {choice("shape", name, choices.shapes) for name in lists["shape"]}
     ensembles = set()
     for name in sorted(shapes):
-        widths = lists["L_x"]
+        widths = lists["L_x" if aspect is None else "aspect"]
         if choices.shapes[name].width_follows_L and len(shapes) > 1:
             widths = [None]  # The user's L_x is meant for the other shapes in the list.
         for size, width, fraction in itertools.product(lists["L"], widths, lists["rho"]):
-            ensembles.add(Ensemble.checked(name, size, width, fraction, lattice, choices))
+            columns = width if aspect is None or width is None else _columns(size, width)
+            ensembles.add(Ensemble.checked(name, size, columns, fraction, lattice, choices))
     return sorted(ensembles)
+
+
+def _columns(L: object, aspect: object) -> int:
+    """Return aspect times L. It must be whole, or else the sizes would differ in their form."""
+    columns = integer("L", L, 1, MAX_SITES) * number("aspect", aspect, 1e-6, 1e6)
+    if abs(columns - round(columns)) > 1e-6:
+        raise InputError(f"aspect = {aspect} gives L = {L} no whole number of columns.")
+    return round(columns)
 
 
 def _as_list(name: str, value: object) -> list[object]:

@@ -34,6 +34,7 @@ SECTIONS = {
     "invariance": ("conformal_invariance",),
     "markov": ("markov_property",),
     "loops": ("loop_statistics",),
+    "observables": ("observables",),
     "samples": ("samples", "disconnected"),
 }
 

@@ -119,6 +119,9 @@ def summarize(
         findings.append(finding._replace(remarks=remarks))
     findings += [_at_other_rho(others)] if others else []
     findings += _markov_property(_row_of(leading[0], results.get("markov_property")))
+    findings += _observables(
+        results.get("observables"), rho if scan is None else scan["rho_c"].item()
+    )
     table = _kappas_in_bulk(analysis) if leading[0]["shape"] == BULK else _kappas(leading)
     if not table.rows and (scan is None or scan["converged"]):  # Loops mean little off rho_c.
         table = _exponents(results, rho if scan is None else scan["rho_c"].item())
@@ -304,6 +307,25 @@ def _markov_property(row: Record) -> list[Finding]:
     return [Finding(phrase(key, **row), phrase("summary.markov", returns=returns, **shown(row)))]
 
 
+def _observables(result: xr.Dataset | None, rho: float | None) -> list[Finding]:
+    """Give the means in the largest ensemble, of those at the nearest rho. `--details` has all."""
+    if result is None:
+        return []
+    rho = (
+        rho
+        if rho is not None and math.isfinite(rho)
+        else float(result["rho"].median())
+        if "rho" in result
+        else 0
+    )
+    row = max(records(result), key=lambda row: (row["L"], -abs(row.get("rho", 0) - rho)))
+    means = ", ".join(f"{name} = {Estimate.of(row, name)}" for name in result.attrs["names"])
+    headline = phrase(
+        "summary.observables", source=f"{_source(row)}, L = {row['L']:g}", samples=row["samples"]
+    )
+    return [Finding(headline, means)]
+
+
 def _stiffness(results: Mapping[str, xr.Dataset], rho: float | None) -> list[Finding]:
     """Give theta for walls with free ends, since the cost of a fixed end hides it."""
     return [
@@ -329,7 +351,8 @@ def _scan(scan: xr.Dataset, attrs: Record) -> Finding:
     if not row["converged"]:
         return Finding(phrase("scan.none"), f"{phrase('scan.meaning', **row)} {_why_none(scan)}")
     is_plus_minus_j = kind == "wall" and attrs.get("distribution") == "bimodal"
-    keys = [kind, *["plus_minus_j"] * is_plus_minus_j, "fit", "errors"]
+    keys = [kind, *["plus_minus_j"] * is_plus_minus_j, "fit"]
+    keys += ["total_errors" if math.isfinite(row["rho_c_systematic"]) else "errors"]
     row["crossing"] = Estimate.of(scan.isel(L=-1), "crossing")
     keys += ["crossing"] * row["crossing"].is_known
     explanation = " ".join(phrase(f"scan.{key}", **row) for key in keys)

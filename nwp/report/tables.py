@@ -114,6 +114,13 @@ def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
     yield "fractal_dimension", Table("The fractal dimension in the verdict", header, dimensions)
     if scan is not None:
         yield "critical_point", _critical_point(scan)
+    if (own := analysis.results.get("observables")) is not None:
+        names = own.attrs["names"]
+        cells = [
+            [label(r), f"{r['samples']:,}", *(str(Estimate.of(r, n)) for n in names)]
+            for r in records(own)
+        ]
+        yield "observables", Table("Means of your observables", ["", "samples", *names], cells)
     for name, (title, main, columns) in LAYOUTS.items():
         rows, notes = records(analysis.results.get(name)), []
         if name == "loop_statistics" and len(near := most_critical(rows, scan)) < len(rows):

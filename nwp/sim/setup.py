@@ -150,13 +150,17 @@ class Setup:
         """The variables that the experiment records for each sample, and the observables."""
         return {**self._kind.variables, **{o.name: o.variable for o in self.observables}}
 
-    def ensembles(self, shape: object, L: object, L_x: object, rho: object) -> list[Ensemble]:
+    def ensembles(
+        self, shape: object, L: object, L_x: object, rho: object, aspect: object = None
+    ) -> list[Ensemble]:
         """Return a checked ensemble for every combination. Each argument is a value or a list."""
         if self.disorder.graph:
-            if L_x is not None or str(shape) not in (DEFAULT_SHAPE, GRAPH):
-                raise InputError("Your own graph has only L and rho. Leave out shape and L_x.")
+            if L_x is not None or aspect is not None or str(shape) not in (DEFAULT_SHAPE, GRAPH):
+                raise InputError(
+                    "Your own graph has only L and rho. Leave out shape, L_x and aspect."
+                )
             shape = GRAPH
-        found = ensemble_combinations(shape, L, L_x, rho, self.lattice, self.choices)
+        found = ensemble_combinations(shape, L, L_x, rho, self.lattice, self.choices, aspect)
         for ensemble in found:
             if why := self._kind.obstacle(self.disorder, ensemble):
                 raise InputError(

@@ -43,6 +43,7 @@ def simulate(
     *,
     shape: str | Sequence[str] = "rectangle",
     L_x: int | Sequence[int] | None = None,
+    aspect: float | Sequence[float] | None = None,
     seed: int = 0,
     distribution: str = "gaussian",
     sigma: float = 0.5,
@@ -75,6 +76,8 @@ def simulate(
     L_x
         The columns. By default 4L+1 in a rectangle, a band or a wired cylinder, and L in a box or
         a torus.
+    aspect
+        In place of `L_x`: the columns are this many times L.
     seed
         The same seed and settings give the same samples, here and in a campaign.
     distribution
@@ -143,7 +146,7 @@ def simulate(
     """
     setup = Setup.of(locals())  # It picks the settings out of this function's arguments.
     samples = integer("samples", samples, 1, MAX_SAMPLES)
-    grid = Grid(dict.fromkeys(setup.ensembles(shape, L, L_x, rho), samples))
+    grid = Grid(dict.fromkeys(setup.ensembles(shape, L, L_x, rho, aspect), samples))
     workers = min(integer("workers", workers, 1, MAX_WORKERS), samples * len(grid.samples))
     with _announcing_compilation(progress):
         return copy_context().run(_simulate, setup, grid, workers, progress)

@@ -15,6 +15,7 @@ from nwp.errors import InputError, NwpError
 from nwp.model.disorder.disorder import MODEL_ROLES, OWN
 from nwp.model.domains import ALL_DOMAINS
 from nwp.model.ensemble import Ensemble
+from nwp.model.goals import Goals
 from nwp.model.grid import MODEL_NUMBER, Grid, model_number
 from nwp.model.variables import Variables
 from nwp.sim.setup import Setup
@@ -37,6 +38,7 @@ class Campaign:
     grid: Grid
     variables: Variables  # in an older store, maybe fewer than its experiment has today
     model_number: float | None = None  # the value of the store's array of that name, if it has one
+    goals: Goals | None = None  # by which a run adds to the grid
 
 
 class Run(TypedDict):
@@ -66,6 +68,7 @@ def describe(campaign: Campaign) -> dict[str, Any]:
         "sample_variables": json.dumps(sorted(campaign.variables)),
         "ensembles": json.dumps(rows, separators=(",", ":")),
         "labels": json.dumps(campaign.grid.labels),
+        **({"goals": campaign.goals.to_json()} if campaign.goals else {}),
     }
 
 
@@ -121,7 +124,9 @@ def campaign_of(path: Path, attrs: Attributes) -> Campaign:
     labels = json.loads(attrs["labels"]) if attrs["nwp_format"] >= 5 else None
     grid = Grid(samples, attrs.get("checkpoints", 0), labels)
     variables = {name: setup.variables[name] for name in names}
-    return Campaign(setup, grid, variables, attrs.get(MODEL_NUMBER))
+    return Campaign(
+        setup, grid, variables, attrs.get(MODEL_NUMBER), Goals.from_json(attrs.get("goals", "null"))
+    )
 
 
 def planned(attrs: Attributes, setup: Setup) -> dict[Ensemble, int]:

@@ -38,12 +38,12 @@ def open_if_exists(path: Path) -> Store | None:
 
 
 def extended_campaign(current: Campaign, wanted: Campaign) -> Campaign:
-    """Return a store's campaign, enlarged by all that `wanted` adds. Nothing is ever dropped."""
+    """Return a store's campaign, enlarged by all that `wanted` adds. No sample is ever dropped."""
     samples = Counter(current.grid.samples) | Counter(wanted.grid.samples)
     grid = Grid(samples, current.grid.sizes["checkpoint"], current.grid.labels)
     # The first ensemble with wired sides brings its own variables.
     added = {n: v for n, v in wanted.variables.items() if v.needs_wired_sides or v.is_observable}
-    return Campaign(current.setup, grid, {**current.variables, **added})
+    return Campaign(current.setup, grid, {**current.variables, **added}, goals=wanted.goals)
 
 
 def create(wanted: Campaign, path: Path) -> tuple[Store, str]:
@@ -70,6 +70,7 @@ def create(wanted: Campaign, path: Path) -> tuple[Store, str]:
     def changes() -> Attributes:
         """Every job of an array asks for the same, and only the first finds anything to change."""
         attrs = attributes.describe(extended_campaign(store.campaign, wanted))
+        attrs |= {"goals": "null"} if store.campaign.goals and not wanted.goals else {}
         if roles := wanted.setup.functions:
             stored = _count_values_from_code(store)
             unused = [role for role in roles if not stored[role]]
@@ -85,7 +86,11 @@ def create(wanted: Campaign, path: Path) -> tuple[Store, str]:
     if changes():
         store.change(extend)
     after = store.campaign
-    is_same = (before.grid.samples, before.variables) == (after.grid.samples, after.variables)
+    is_same = (before.grid.samples, before.variables, before.goals) == (
+        after.grid.samples,
+        after.variables,
+        after.goals,
+    )
     return store, "unchanged" if is_same else "extended"
 
 

@@ -121,6 +121,8 @@ def _combined_history(stores: list[Store], campaign: Campaign) -> Attributes:
     runs = {run["id"]: run for store in stores for run in attributes.runs_of(store.attrs)}
     history = {"runs": json.dumps(sorted(runs.values(), key=lambda run: run["started"]))}
     history["nwp_version"] = min(store.attrs["nwp_version"] for store in stores)
+    for store in stores:  # A verdict needs to know which rho was found to be critical.
+        history |= {name: store.attrs[name] for name in ["critical_point"] if name in store.attrs}
     later: dict[str, list[dict[str, str]]] = {}
     for role, first in campaign.setup.functions.items():
         versions = [f for store in stores for f in one_model.known_versions(store.attrs, role)]

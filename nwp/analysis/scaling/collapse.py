@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from nwp.analysis.results import Row, noted
@@ -23,6 +24,7 @@ from nwp.analysis.scaling.master_curve import (
     fit_in_window,
     minimize_chi2,
 )
+from nwp.analysis.statistics.finite_size import systematic_error
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats
 from nwp.checks import number
@@ -42,11 +44,14 @@ NAMES = ("rho_c", "nu", "beta")
 
 
 def collapse(
-    value: xr.DataArray,
-    error: xr.DataArray,
+    value: xr.DataArray | pd.Series,
+    error: xr.DataArray | pd.Series,
     guess: Sequence[float] | None = None,
     window: tuple[float, float] | None = None,
     beta: float | None = None,
+    *,
+    rho_c: float | None = None,
+    nu: float | None = None,
 ) -> xr.Dataset:
     """Find the rho_c, nu and beta that bring data of all sizes onto one curve.
 
@@ -58,15 +63,19 @@ def collapse(
     Parameters
     ----------
     value
-        y, as a DataArray over `L` and `rho`. NaN marks a point that is missing.
+        y, as a column of `nwp.analysis.means`, or a DataArray over `L` and `rho`. NaN marks a
+        point that is missing. Each L and rho must have one value, whatever `L_x` and `shape` are.
     error
-        Its standard errors, likewise.
+        Its standard errors, likewise. A point whose error is 0 is left out.
     guess
         (rho_c, nu, beta) to start from. By default it is found from the data.
     window
         (low, high): the range of x that is used. By default, all.
     beta
         Hold beta fixed at this value: 0 for a probability.
+    rho_c, nu
+        Hold either fixed, as at the value from `nwp.analysis.critical_point`. Its error is then 0,
+        and the other errors do not allow for it.
 
     Returns
     -------
@@ -92,18 +101,20 @@ def collapse(
     >>> round(result.rho_c.item(), 3), round(result.nu.item(), 1)
     (0.3, 1.5)
     """
-    result = fit_collapse(value, error, guess, window, beta)
+    result = fit_collapse(value, error, guess, window, beta, rho_c, nu)
     if note := result["note"].item():
         warnings.warn(note, stacklevel=2)
     return result
 
 
 def fit_collapse(
-    value: xr.DataArray,
-    error: xr.DataArray,
+    value: xr.DataArray | pd.Series,
+    error: xr.DataArray | pd.Series,
     guess: Sequence[float] | None,
     window: tuple[float, float] | None,
     beta: float | None,
+    rho_c: float | None = None,
+    nu: float | None = None,
 ) -> xr.Dataset:
     """Do the work of `collapse`, but report a problem only in `note`, with no warning."""
     value, error = _checked_arrays(value, error)
@@ -116,11 +127,12 @@ def fit_collapse(
     limits = _checked_numbers(window, (2,), "window must be (low, high)", lambda w: w[0] < w[1])
     if beta is not None:
         beta = number("beta", beta, -10, 10)
-    known = np.isfinite(value.values) & np.isfinite(error.values)
-    L, rho = np.meshgrid(*(value[dim].values.astype(float) for dim in value.dims), indexing="ij")
+    held = (
+        np.nan if rho_c is None else number("rho_c", np.asarray(rho_c).item(), -1e100, 1e100),
+        np.nan if nu is None else 1 / number("nu", np.asarray(nu).item(), *NU_RANGE),
+    )
     low, high = (-np.inf, np.inf) if limits is None else limits
-    points = (L[known], rho[known], value.values[known], error.values[known])
-    found = _fit(ScanPoints(*points, (float(low), float(high))), start, beta)
+    found = _fit(replace(_points(value, error, (float(low), float(high))), held=held), start, beta)
     blank = dict.fromkeys(
         [*NAMES, *(f"{name}_error" for name in NAMES), "quality", "reduced_chi2"], np.nan
     )
@@ -136,22 +148,63 @@ def fit_collapse(
     )
 
 
+def _points(value: xr.DataArray, error: xr.DataArray, window: tuple[float, float]) -> ScanPoints:
+    known = np.isfinite(value.values) & np.isfinite(error.values)
+    L, rho = np.meshgrid(*(value[dim].values.astype(float) for dim in value.dims), indexing="ij")
+    return ScanPoints(L[known], rho[known], value.values[known], error.values[known], window)
+
+
+def drift_with_size(fit: xr.Dataset) -> dict[str, float]:
+    """Return the systematic errors of a collapse with beta = 0, from leaving out its smallest size."""
+    errors = {"rho_c_systematic": np.nan, "nu_systematic": np.nan}
+    window = (fit["window_low"].item(), fit["window_high"].item())
+    scan = _points(
+        fit["scaled_value"].transpose("L", "rho"),
+        fit["scaled_value_error"].transpose("L", "rho"),
+        window,
+    )
+    if len(sizes := np.unique(scan.L)) < 3:
+        return errors
+    start = np.array([fit["rho_c"].item(), 1 / fit["nu"].item(), 0])
+    # The transition has been shown, so the larger sizes need not show it again by themselves.
+    if (larger := fit_in_window(scan.only(sizes[0] < scan.L), start, 0.0)) is None:
+        return errors
+    found = zip(
+        NAMES[:2], _exponents(larger.parameters, 0), _resampled_errors(larger), strict=False
+    )
+    for name, value, error in found:
+        move = [value - fit[name].item()]
+        noise = max(error**2 - fit[f"{name}_error"].item() ** 2, 0) ** 0.5
+        # The quoted value has the move itself, as well as what is still to come after it.
+        to_come = systematic_error(move, noise, sizes[1] / sizes[0])
+        errors[f"{name}_systematic"] = systematic_error(move, noise) + to_come
+    return errors
+
+
 def _checked_arrays(value: object, error: object) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the values and errors as aligned arrays, sorted over (L, rho)."""
     arrays = []
     for array in (value, error):
+        if isinstance(array, pd.Series) and {"L", "rho"} <= set(array.index.names):
+            array = array.to_xarray()
         if not isinstance(array, xr.DataArray) or not {"L", "rho"} <= set(array.indexes):
-            raise InputError("collapse needs DataArrays with the labelled dimensions L and rho.")
+            raise InputError(
+                "collapse needs columns of `means`, or DataArrays with the labelled dimensions L "
+                "and rho."
+            )
         for dim in ("L", "rho"):
             check_labels(array.to_dataset(name="values"), dim)
         others = [dim for dim in array.dims if dim not in ("L", "rho")]
-        if wide := [dim for dim in others if array.sizes[dim] > 1]:
-            raise InputError(f"collapse needs data over L and rho alone: select one {wide[0]}.")
-        arrays.append(array.squeeze(others).transpose("L", "rho").astype(float).compute())
+        array = array.astype(float).compute()
+        # Each size has a width of its own, so most of a store's grid is empty.
+        counts = {dim: array.notnull().any(set(others) - {dim}).sum([dim]) for dim in others}
+        if wide := [dim for dim in others if (counts[dim] > 1).any()]:
+            raise InputError(f"collapse needs one value for each L and rho: select one {wide[0]}.")
+        arrays.append((array.sum(others, min_count=1) if others else array).transpose("L", "rho"))
     value, error = (a.sortby(["L", "rho"]) for a in xr.align(*arrays))
-    if ((error <= 0) & value.notnull()).any():
+    if ((error < 0) & value.notnull()).any() or (error == 0).all():
         raise InputError("Errors must be positive. Put NaN where a point is to be left out.")
-    return value, error
+    return value.where(error != 0), error.where(error != 0)
 
 
 def _checked_numbers(
@@ -190,7 +243,7 @@ def _fit(scan: ScanPoints, guess: Floats | None, beta: float | None) -> Row:
         cause = "steep_sizes" if rest.get("converged") else "steep_step"
         return rest | noted(cause, sizes=", ".join(f"{L:g}" for L in steep))
     quality, points = scan.quality(*best.parameters)
-    is_plausible = best.converged and 1 / NU_RANGE[1] < best.parameters[1] < 1 / NU_RANGE[0]
+    is_plausible = best.converged and 1 / NU_RANGE[1] <= best.parameters[1] <= 1 / NU_RANGE[0]
     if not is_plausible or points < MIN_OVERLAPPING_POINTS:
         return noted("unconverged")
     errors, chi2 = _resampled_errors(best), best.reduced_chi2()
@@ -302,11 +355,12 @@ def _starts_from_grid(scan: ScanPoints, beta: float | None) -> list[Floats]:
         return quality if points >= enough else np.inf
 
     trial_rhos = np.quantile(np.unique(scan.rho), np.linspace(0, 1, 61))
+    trial_rhos = trial_rhos if np.isnan(scan.held[0]) else np.array(scan.held[:1])
     decays = [_decay_exponent(scan, rho_c) for rho_c in trial_rhos]
     starts = []
     for inverse_nu in 1 / np.geomspace(0.4, 5, 12):
         trials = [
-            np.array([rho_c, inverse_nu, beta_over_nu])
+            scan.holding(np.array([rho_c, inverse_nu, beta_over_nu]), beta)
             for rho_c, decay in zip(trial_rhos, decays, strict=True)
             for beta_over_nu in ((0.0, decay) if beta is None else (beta * inverse_nu,))
         ]

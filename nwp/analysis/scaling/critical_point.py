@@ -5,16 +5,17 @@ the probability that a wall lowers the energy, which `walls` explains.
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from nwp.analysis.ensemble_data import EnsembleData
+from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_ERROR, EnsembleData
 from nwp.analysis.results import too_few
 from nwp.analysis.samples import Samples
 from nwp.analysis.scaling import walls
-from nwp.analysis.scaling.collapse import fit_collapse
+from nwp.analysis.scaling.collapse import drift_with_size, fit_collapse
 from nwp.analysis.scaling.longest_loop import longest_loop
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats
@@ -63,8 +64,9 @@ def critical_point(
 
         - `probability`: over `L` and `rho`, the chance that is collapsed. The attribute
           "observable" says which it is, and "kind" is "loop" or "wall".
-        - `crossing`: over `L`, where that size's curve crosses that of the next smaller. A drift
-          with L is a systematic error that `rho_c_error` does not include.
+        - `crossing`: over `L`, where that size's curve crosses that of the next smaller.
+        - `rho_c_systematic`, `nu_systematic`: what small sizes may have added, from how each moves
+          without the smallest. They are NaN with fewer than three sizes.
         - `longest_loop`, `scaled_longest_loop`: its mean length, and that over `L**d_f`.
         - `d_f`, `longest_loop_reduced_chi2`: the fit to those. `beta` is nu (dimension - d_f).
           Their errors include those of rho_c and nu. They are NaN if the samples lack
@@ -78,16 +80,31 @@ def critical_point(
     """
     samples = Samples.of(ds)
     ensembles = _scanned_ensembles(samples)
-    coords = {
-        "L": sorted({ensemble.L for ensemble in ensembles}),
-        "rho": sorted({ensemble.definition.rho for ensemble in ensembles}),
-    }
+    outcomes = {(e.L, e.definition.rho): _outcomes(e) for e in ensembles}
+    result = collapse_outcomes(
+        outcomes, "wall" if ensembles[0].kind == "wall" else "loop", L_min, window
+    )
+    result = result.assign(longest_loop(ensembles, result))
+    scale = (result["L"] ** -result["d_f"]).where(result["L"] >= (L_min or 0))
+    return result.assign(
+        scaled_longest_loop=scale * result["longest_loop"],
+        scaled_longest_loop_error=scale * result["longest_loop_error"],
+    )
+
+
+def collapse_outcomes(
+    outcomes: dict[tuple[Any, float], Floats],
+    kind: str,
+    L_min: float | None = None,
+    window: tuple[float, float] | None = None,
+) -> xr.Dataset:
+    """Do the work of `critical_point` but for the longest loop, from the outcomes by L and rho."""
+    coords = {dim: sorted({at[k] for at in outcomes}) for k, dim in enumerate(("L", "rho"))}
     events, ties, counts = (xr.DataArray(np.nan, coords, ("L", "rho")) for _ in range(3))
-    for ensemble in ensembles:
-        if ensemble.has_enough:
-            at, outcomes = (ensemble.L, ensemble.rho), _outcomes(ensemble)
-            events.loc[at], ties.loc[at] = outcomes.sum(), (outcomes == 0.5).sum()
-            counts.loc[at] = ensemble.count
+    for at, values in outcomes.items():
+        if len(values) >= MIN_SAMPLES_FOR_ERROR:
+            events.loc[at], ties.loc[at] = values.sum(), (values == 0.5).sum()
+            counts.loc[at] = len(values)
     # The error uses Laplace's estimate of p, so that it is not 0 where p is 0 or 1. An outcome of
     # 1/2 adds a quarter less to the variance than its share of zeros and ones would.
     p, smoothed = events / counts, (events + 1) / (counts + 2)
@@ -95,7 +112,7 @@ def critical_point(
     used = p.where(p["L"] >= (L_min or 0))
     result = fit_collapse(used, dp, None, window, 0.0).drop_vars(["beta", "beta_error"])
     # The log-odds are straightest for a probability that rises to 1, and a wall's rises to 1/2.
-    kind, limit = ("wall", 0.5) if ensembles[0].kind == "wall" else ("loop", 1)
+    limit = 0.5 if kind == "wall" else 1
     crossings = [(np.nan, np.nan)] + [
         _crossing(p.sel(L=list(pair)) / limit, dp.sel(L=list(pair)) / limit)
         for pair in pairwise(coords["L"])
@@ -108,15 +125,12 @@ def critical_point(
         crossing=("L", crossing),
         crossing_error=("L", crossing_error),
     )
-    result = result.assign(longest_loop(ensembles, result))
+    result = result.assign(drift_with_size(result))
     result.attrs = {"kind": kind, "observable": phrase(f"observable.{kind}"), "L_min": L_min or 0}
-    if result["cause"] == "few_points" and not all(each.has_enough for each in ensembles):
-        result = result.assign(too_few(min(each.count for each in ensembles)))
-    scale = (result["L"] ** -result["d_f"]).where(used.notnull())
-    return result.assign(
-        scaled_longest_loop=scale * result["longest_loop"],
-        scaled_longest_loop_error=scale * result["longest_loop_error"],
-    )
+    fewest = min(map(len, outcomes.values()))
+    if result["cause"] == "few_points" and fewest < MIN_SAMPLES_FOR_ERROR:
+        result = result.assign(too_few(fewest))
+    return result
 
 
 def _scanned_ensembles(samples: Samples) -> list[EnsembleData]:
@@ -138,7 +152,7 @@ def _scanned_ensembles(samples: Samples) -> list[EnsembleData]:
 def _outcomes(ensemble: EnsembleData) -> Floats:
     """Return the numbers, one for each sample, whose mean is the probability."""
     if ensemble.kind == "wall":
-        return walls.is_negative(ensemble)
+        return walls.counted_negative(ensemble.column("wall_energy"))
     return (ensemble.column("winding_loops") > 0).astype(float)
 
 
@@ -148,20 +162,26 @@ def _crossing(p: xr.DataArray, dp: xr.DataArray) -> tuple[float, float]:
     A line is fitted near the zero of the difference in log-odds, which is straighter than the
     difference in p. Both results are NaN if the data show no clear crossing.
     """
-    shared = ((p > 0) & (p < 1)).all("L").values
-    p, dp = p.where((p > 0) & (p < 1)), dp / (p * (1 - p))
-    rho, gap = p["rho"].values[shared], np.diff(logit(p.values), axis=0)[0, shared]
-    variance = (dp.values**2).sum(0)[shared]
-    if len(rho) < 2:
+    is_known, rho = ((p > 0) & (p < 1)).values, p["rho"].values
+    with np.errstate(all="ignore"):
+        odds, variance = logit(p.values), (dp / (p * (1 - p))).values ** 2
+    (small, shared), own = is_known, rho[is_known[0]]
+    shared &= (own.min(initial=np.inf) <= rho) & (rho <= own.max(initial=-np.inf))
+    if shared.sum() < 2:
         return np.nan, np.nan
+    # The smaller size may have been sampled at other values of rho, and is interpolated.
+    rho = rho[shared]
+    weights = np.transpose([np.interp(rho, own, row) for row in np.eye(len(own))])
+    gap = odds[1, shared] - weights @ odds[0, small]
+    covariance = np.diag(variance[1, shared]) + weights * variance[0, small] @ weights.T
     # With a user's own weights, the probability may fall as rho grows.
     first, last = p.values[-1, shared][[0, -1]]
     gap = gap if last >= first else -gap
     # The running sum of the difference is least just before it turns positive for good.
-    turn = np.argmin(np.cumsum(gap / np.sqrt(variance)))
+    turn = np.argmin(np.cumsum(gap / np.sqrt(np.diag(covariance))))
     near = slice(max(turn + 1 - POINTS_EACH_SIDE, 0), turn + 1 + POINTS_EACH_SIDE)
     centre = rho[turn]
-    line = WeightedFit.line(rho[near] - centre, variance[near])
+    line = WeightedFit.line(rho[near] - centre, covariance[near, near])
     intercept, slope = line.parameters(gap[near])
     if slope < 2 * line.errors[1] or not rho[0] <= centre - intercept / slope <= rho[-1]:
         return np.nan, np.nan

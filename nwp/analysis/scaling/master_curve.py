@@ -8,7 +8,7 @@ point's neighbours change, and it falls when badly fitting points no longer over
 Chi-squared about a spline is smooth, and counts every point.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
 
@@ -35,7 +35,7 @@ class ScanPoints:
     """The points of a scan over L and rho, sorted by L and then by rho.
 
     `window` is the range of the scaled variable x = (rho - rho_c) L**(1/nu) in which a point
-    counts.
+    counts. `held` has the values of rho_c and 1/nu that a fit must keep, and NaN for a free one.
     """
 
     L: Floats
@@ -43,6 +43,15 @@ class ScanPoints:
     value: Floats
     error: Floats
     window: tuple[float, float]
+    held: tuple[float, float] = (np.nan, np.nan)
+
+    def holding(self, parameters: Floats, beta: float | None) -> Floats:
+        """Return the parameters, with those that are held in their places."""
+        rho_c, inverse_nu = np.where(np.isnan(self.held), parameters[:2], self.held)
+        return np.array([rho_c, inverse_nu, parameters[2] if beta is None else beta * inverse_nu])
+
+    def free(self, beta: float | None) -> Mask:
+        return np.append(np.isnan(self.held), beta is None)
 
     @cached_property
     def bounds(self) -> Integers:
@@ -67,7 +76,7 @@ class ScanPoints:
 
     def only(self, kept: Mask) -> "ScanPoints":
         L, rho, value, error = (each[kept] for each in (self.L, self.rho, self.value, self.error))
-        return ScanPoints(L, rho, value, error, self.window)
+        return replace(self, L=L, rho=rho, value=value, error=error)
 
     def quality(self, rho_c: float, inverse_nu: float, beta_over_nu: float) -> tuple[float, int]:
         """Return S, and the number of points that lie within another size's range of x.
@@ -130,7 +139,7 @@ class CollapseFit:
     converged: bool
 
     def reduced_chi2(self) -> float:
-        freedom = len(self.used.L) - self.coefficients - (3 if self.beta is None else 2)
+        freedom = len(self.used.L) - self.coefficients - self.used.free(self.beta).sum()
         chi2 = _chi2(self.used, self.parameters, self.coefficients)
         return chi2 / freedom if freedom > 0 else np.nan
 
@@ -180,12 +189,15 @@ def minimize_chi2(
     scan: ScanPoints, start: Floats, coefficients: int, beta: float | None
 ) -> tuple[Floats, bool]:
     """Return the parameters of least chi-squared, and whether the optimiser converged."""
-    scale = np.array([np.ptp(scan.rho), 1.0, 1.0])[: 3 if beta is None else 2]
+    start, free = scan.holding(start, beta), scan.free(beta)
+    if not (scale := np.array([np.ptp(scan.rho), 1.0, 1.0])[free]).size:
+        return start, True
 
     def parameters_at(steps: Floats) -> Floats:
         """Convert the optimiser's variables, which all start at 1, to the parameters."""
-        moved = start[: len(scale)] + scale * (steps - 1)
-        moved = moved if beta is None else np.append(moved, beta * moved[1])
+        moved = start.copy()
+        moved[free] += scale * (steps - 1)
+        moved[2] = moved[2] if beta is None else beta * moved[1]
         return np.append(moved[0], np.clip(moved[1:], -MAX_EXPONENT, MAX_EXPONENT))
 
     steps, *_, status = leastsq(
@@ -207,7 +219,7 @@ def fit_in_window(scan: ScanPoints, start: Floats, beta: float | None) -> Collap
     Which points lie in the window, and which spline is best, both depend on the parameters. So the
     fit is repeated until those choices no longer change.
     """
-    parameters, seen = start, []
+    parameters, seen = scan.holding(start, beta), []
     for _ in range(MAX_ROUNDS):
         used = scan.in_window(*parameters[:2])
         is_spread = len(used.size_slices()) > 1 and np.ptp(used.rho) > 0
@@ -228,8 +240,11 @@ def best_transition(scan: ScanPoints, fits: list[CollapseFit]) -> CollapseFit | 
 
     An optimiser returns some rho_c even for data that all lie on one side of the transition. So
     return None if there is no such fit, if a fit without a meeting point is clearly better, or if a
-    model without any transition describes the data nearly as well.
+    model without any transition describes the data nearly as well. A rho_c that is held is taken
+    on trust.
     """
+    if not np.isnan(scan.held[0]):
+        return min(fits, key=lambda fit: fit.cost, default=None)
     meeting = [fit for fit in fits if _sizes_meet(scan, fit.parameters)]
     if not meeting:
         return None

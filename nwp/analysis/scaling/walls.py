@@ -149,14 +149,13 @@ def scanned_walls(samples: Samples) -> list[EnsembleData]:
     return walls if is_scan else []
 
 
-def is_negative(ensemble: EnsembleData) -> Floats:
+def counted_negative(energy: Floats) -> Floats:
     """Return 1 for each wall whose energy is negative, 0 if it is positive, and 1/2 if it is 0.
 
     With couplings of +-J, many walls cost exactly 0 at every size. The slightest noise in the
     couplings would make half of those negative, so they count half. The chance then tends to 1/2
     in the spin glass, as it does for continuous couplings.
     """
-    energy = ensemble.column("wall_energy")
     return np.where(abs(energy) <= ROUNDING * abs(energy).max(), 0.5, energy < 0)
 
 

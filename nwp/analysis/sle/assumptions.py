@@ -4,6 +4,8 @@ The curves must be independent, and lie in the stated domain. Ground states must
 point, and only the data at hand can tell that: a scan of tori, or how kappa changes with the size.
 """
 
+import json
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +113,21 @@ def criticality(ensemble: EnsembleData, evidence: Evidence, scan: xr.Dataset | N
     if ensemble.domain is None:
         return Criticality(True)
     signs = [from_sizes(evidence), from_scan(scan, ensemble.rho, ensemble.L)]
+    if (offset := offset_from_critical(ensemble, ensemble.L)) is not None:
+        signs.append(Criticality(SIGNIFICANT_ERRORS * offset < MAX_LOG_ODDS))
     return max(signs, key=lambda sign: (bool(sign.why_off), sign.is_known))
+
+
+def offset_from_critical(ensemble: EnsembleData, size: float) -> float | None:
+    """Return how far rho may be from rho_c, if a campaign has chosen it as "critical".
+
+    The result is the change that this makes in the log-odds of the scan, at the given size.
+    """
+    found = json.loads(ensemble.data.attrs.get("critical_point", "{}"))
+    if ensemble.rho not in found.get("rho", []):
+        return None
+    distance = math.hypot(ensemble.rho - found["rho_c"], found["rho_c_error"])
+    return float(distance * found["slope"] * size ** found["power"])
 
 
 def from_scan(scan: xr.Dataset | None, rho: float | None, L: float) -> Criticality:

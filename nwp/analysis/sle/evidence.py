@@ -18,11 +18,12 @@ import xarray as xr
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT, EnsembleData
 from nwp.analysis.results import Row, noted, place_of, too_few
 from nwp.analysis.samples import Samples, are_comparable, merit, shape_rank
+from nwp.analysis.sle.assumptions import offset_from_critical
 from nwp.analysis.sle.boundary_force import force_row
 from nwp.analysis.sle.divider import divider_method
 from nwp.analysis.sle.driving_function import driving_row
 from nwp.analysis.sle.even_roughness import uneven_roughness
-from nwp.analysis.sle.rule import EXTRAPOLATION, Evidence, Kappa
+from nwp.analysis.sle.rule import EXTRAPOLATION, WINDING, Evidence, Kappa
 from nwp.analysis.sle.unzipper import Unzipper
 from nwp.analysis.statistics import jackknife
 from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
@@ -35,6 +36,10 @@ MIN_SIZE_RATIO = 1.4  # A smaller size is compared with a larger only if they di
 # The law that `_with_force` uses is approximate. This is its relative error in kappa for a force of
 # 1, which tests/theory checks against the exact equations.
 END_LAW_ERROR = 0.05
+# This is the relative change of kappa for a unit change in the log-odds of a winding loop. On wired
+# cylinders and rectangles of L = 48 it is 0.1 to 0.2, but 0.2 to 0.5 for the winding angle.
+RESPONSE, RESPONSE_OF_WINDING = 0.15, 0.35
+BULK_REACH = 3  # The bulk responds as a lattice does that is so many times its largest scale.
 INCREMENTS = ("drift", "skewness", "kurtosis", "correlation", "running")
 # The estimates of kappa in the bulk, by the test of which each is the counterpart.
 IN_BULK = {
@@ -169,6 +174,36 @@ class Findings:
             evidence.checks = {
                 n: c for n, c in evidence.checks.items() if has_enough and c.is_known
             }
+
+    def add_error_of_rho(self) -> None:
+        """Add to each kappa what the error of rho_c does, if a campaign has sampled at rho_c."""
+        if offset_from_critical(self.ensemble, 1) is None:
+            return
+        largest = np.nan_to_num(self._entry("bulk", self.ensemble)["scale_max"].item())
+        for evidence in (self.plain, self.with_force, self.in_bulk):
+            size = min(self.ensemble.L, BULK_REACH * largest if evidence.in_bulk else math.inf)
+            for k, kappa in enumerate(evidence.kappas):
+                response = RESPONSE_OF_WINDING if kappa.test == WINDING else RESPONSE
+                move = (
+                    response
+                    * kappa.estimate.value
+                    * (offset_from_critical(self.ensemble, size) or 0)
+                )
+                error = math.hypot(kappa.estimate.systematic, move)
+                evidence.kappas[k] = kappa.with_systematic(error)
+                if evidence.in_bulk:
+                    self.systematic.append(("bulk", self.ensemble, IN_BULK[kappa.test], error))
+                elif evidence is self.plain or kappa.test == "boundary_force":
+                    self._show_in_results(kappa, error)
+
+    def _show_in_results(self, kappa: Kappa, error: float) -> None:
+        """Give the test's own result the larger systematic error that its kappa has got."""
+        if kappa.test == WINDING:
+            self.systematic.append((WINDING, self._fitted[0], "kappa", error))
+        errors = {"kappa": error, "kappa_domain": error, "d_f": error / 8}
+        for test, ensemble, name, _ in list(self.systematic):  # A later entry replaces an earlier.
+            if test == kappa.test and name in errors:
+                self.systematic.append((test, ensemble, name, errors[name]))
 
     def _entry(self, test: str, ensemble: EnsembleData) -> Entry:
         entry = self._results[test].isel(place_of(self._results[test], ensemble))

@@ -10,7 +10,12 @@ from nwp.analysis.ensemble_data import EnsembleData
 from nwp.analysis.field_data import FieldData
 from nwp.analysis.results import Record
 from nwp.analysis.samples import MIN_L_FOR_VERDICT
-from nwp.analysis.sle.assumptions import Criticality, broken_assumption, criticality
+from nwp.analysis.sle.assumptions import (
+    Criticality,
+    broken_assumption,
+    criticality,
+    offset_from_critical,
+)
 from nwp.analysis.sle.evidence import Findings
 from nwp.analysis.sle.on_fields import qualify_for_fields
 from nwp.analysis.sle.rule import COMPARE_SIZES, DIMENSION, Cause, Evidence, Judgement, judge
@@ -73,9 +78,10 @@ def verdict_on(found: Findings, scan: xr.Dataset | None) -> Verdict:
     needs = qualify_for_fields(in_bulk, fields) if (fields := FieldData.of(ensemble)) else {}
     if ensemble.has_boundary:
         broken = broken_assumption(ensemble) if ensemble.has_enough else ""
+        has_scan = scan is not None or offset_from_critical(ensemble, 1) is not None
         # The bulk assumes nothing about the domain.
         for judgement, fault in ((plain, broken), (with_force, broken), (in_bulk, "")):
-            _qualify(judgement, ensemble, critical, fault, has_scan=scan is not None)
+            _qualify(judgement, ensemble, critical, fault, has_scan)
         _add_limits(plain, with_force, in_bulk)
     else:
         plain, with_force["reason"] = deepcopy(in_bulk), phrase("reason.needs_boundary")
