@@ -44,6 +44,39 @@ def _bare(L, samples):
     return 1 / seconds(samples, L=L)[0]
 
 
+def _timed_campaign(path, store):
+    """Run a campaign on one worker. Return the processor time of all its processes, and rho_c."""
+    words = [*NWP, "campaign", "run", path, "--store", store, "--workers", "1"]
+    process, times = psutil.Popen(words, stderr=subprocess.DEVNULL), {}
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            times |= {p.pid: sum(p.cpu_times()[:2]) for p in (process, *process.children(True))}
+        time.sleep(0.2)
+    assert process.returncode == 0
+    began = time.perf_counter()
+    ds = nwp.open_store(store, chunked=False)
+    opening, found = time.perf_counter() - began, nwp.analysis.critical_point(ds)
+    cells = [f"{sum(times.values()):.0f} s", f"{times[process.pid]:.0f} s", f"{opening:.2f} s"]
+    error = found.rho_c_error.item()
+    return sum(times.values()), error, [f"{found.rho_c.item():.5f} ± {error:.5f}", *cells]
+
+
+def until():
+    """Search from a wide bracket, with three seeds, to the error that `threshold.toml` reaches."""
+    yield "campaign | ρ_c | processor time | of that, the driver | opening the store | ratio"
+    with tempfile.TemporaryDirectory() as folder:
+        grid, error, cells = _timed_campaign(file.shipped()["threshold.toml"], f"{folder}/g.zarr")
+        yield " | ".join(["`threshold.toml`", *cells, "1"])
+        for seed in (11, 12, 13):
+            path = Path(folder, f"{seed}.toml")
+            path.write_text(
+                f"seed = {seed}\nuntil = {{ rho_c = {error} }}\n[[ensemble]]\nshape = 'torus'\n"
+                "L = [16, 32, 64, 128, 256]\nrho = { between = [0.2, 0.6] }\nsamples = 1000000"
+            )
+            busy, _, cells = _timed_campaign(path, path.with_suffix(".zarr"))
+            yield " | ".join([f"from 0.2 to 0.6, seed {seed}", *cells, f"{busy / grid:.2f}"])
+
+
 def throughput():
     yield "L | two bare processes | campaign | its length | ratio | estimated / real core-hours"
     with (

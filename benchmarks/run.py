@@ -7,7 +7,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from commands import analysis, curve_files, driver, throughput
+from commands import analysis, curve_files, driver, throughput, until
 from experiments import campaigns, excitation, spin_glass, spin_glass_arrays
 from family import experiment_memory, largest_glass, lattices, memory
 from fields import bulk_zipper, field_files
@@ -37,6 +37,7 @@ TABLES = {
         graphs,
         estimates,
         campaigns,
+        until,
         throughput,
         driver,
         analysis,

@@ -21,18 +21,20 @@ def outputs(page):
 
 
 def test_the_guide_to_fields(folder, capsys):
-    (verdict,) = executed("docs/fields.md")["analysis"].verdict
-    assert "Verdict: compatible with SLE" in capsys.readouterr().out
-    assert len(verdict["estimates"]) == 3
-    for estimate in verdict["estimates"]:
-        assert abs(estimate["kappa"] - 4) < 3 * estimate["kappa_error"] + estimate["allowance"]
+    assert abs(executed("docs/fields.md")["found"].hurst - 0.5) < 0.03
+    printed = capsys.readouterr().out
+    assert "Verdict: incompatible with SLE" in printed
+    assert "they do not differ" in printed
+    shown = [line for line in blocks("docs/fields.md", "text").splitlines() if line]
+    assert [line for line in shown if line not in printed] == []
+    assert (folder / "dimensions.pdf").exists()
 
 
 @pytest.mark.slow
 def test_the_command_in_the_guide_to_fields(folder):
     executed("docs/fields.md")
     (printed,) = outputs("docs/fields.md")
-    assert "Verdict: compatible with SLE" in printed
+    assert "Level lines: fractal dimension d_f = 1.2" in printed
     assert (folder / "heights.html").exists()
 
 
@@ -58,11 +60,12 @@ def test_the_guide_to_stores(folder):
     outputs("docs/store.md")
     names = executed("docs/store.md")
     expected = nwp.simulate(32, 0.34, 100)
-    assert names["mean_length"] == pytest.approx(expected.length.mean().item())
+    assert names["table"].length.loc[32].item() == pytest.approx(expected.length.mean().item())
     assert len(names["p"]) == 32
     assert names["sample"].energy == expected.energy.values.flat[0]
     assert np.isfinite(names["points"].x.values).sum() == (expected.length + 1).sum()
     assert (folder / "passage.pdf").exists()
     # The last ensemble is padded in the store, which makes the plain mean half of the true share.
-    assert names["share"] == (expected.path_weight < 0).mean() > 0
-    assert (names["one"].path_weight < 0).mean() == pytest.approx(names["share"] / 2)
+    share = names["table"].negative.loc[32].item()
+    assert share == (expected.path_weight < 0).mean() > 0
+    assert (names["one"].path_weight < 0).mean() == pytest.approx(share / 2)

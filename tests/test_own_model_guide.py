@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import nwp
-from tests.helpers import REPOSITORY
+from tests.helpers import REPOSITORY, command, document
 
 PAGE = (REPOSITORY / "docs/own-model.md").read_text(encoding="utf-8")
 WEIGHTS, GRAPHS, OBSERVABLE, RUN = re.findall("```python\n(.*?)```", PAGE, re.DOTALL)
-(CAMPAIGN,) = re.findall("```toml\n(.*?)```", PAGE, re.DOTALL)
+STUDY, CAMPAIGN = re.findall("```toml\n(.*?)```", PAGE, re.DOTALL)
 
 
 def executed(code):
@@ -19,24 +19,30 @@ def executed(code):
     return names
 
 
-@pytest.mark.parametrize("example", [WEIGHTS, GRAPHS, OBSERVABLE + CAMPAIGN + RUN])
+@pytest.mark.parametrize("example", [WEIGHTS, STUDY, GRAPHS, OBSERVABLE + CAMPAIGN + RUN])
 def test_each_example_is_short(example):
     assert len(example.splitlines()) < 25
 
 
-def test_the_correlated_weights_have_a_transition_inside_the_scan():
-    names = executed(WEIGHTS)
-    critical, rhos = names["critical"], names["rhos"]
-    assert critical.converged
-    assert rhos[0] < critical.rho_c < rhos[-1]
+@pytest.mark.slow
+def test_one_short_file_leads_from_the_function_to_the_verdict(folder):
+    assert len(STUDY.splitlines()) < 20
+    (folder / "patches.py").write_text(WEIGHTS)
+    (folder / "patches.toml").write_text(STUDY)
+    command("campaign", "run", "patches.toml")
+    found = document("analyze", "patches.zarr")
+    (critical,), (verdict,) = found["critical_point"], found["verdict"]
     # NumPy may change its distributions, so the page's figure need only agree within the errors.
-    stated = float(re.findall(r"It prints ([\d.]+)", PAGE)[0])
-    assert abs(critical.rho_c - stated) < 4 * 2**0.5 * critical.rho_c_error < 0.06
+    stated = float(re.findall(r"ρ_c = ([\d.]+)", PAGE)[0])
+    assert abs(critical["rho_c"] - stated) < 4 * 2**0.5 * critical["rho_c_error"] < 0.006
+    assert found["fractal_dimension"][0]["d_f_error"] <= 0.005
+    assert found["bulk"][0]["kappa_error"] <= 0.05
+    assert verdict["result"] == "compatible"
 
 
 def test_the_loops_on_regular_graphs_are_long_only_at_the_larger_rho():
-    share = executed(GRAPHS)["share"].sel(L=256)
-    assert share.sel(rho=0.02) < 0.02 < 0.1 < share.sel(rho=0.2)
+    share = executed(GRAPHS)["table"].share.loc[256]
+    assert share.xs(0.02, level="rho").item() < 0.02 < 0.1 < share.xs(0.2, level="rho").item()
 
 
 def test_the_area_over_a_campaign(folder):

@@ -5,7 +5,7 @@ import xarray as xr
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT
 from nwp.analysis.results import Record
 from nwp.analysis.samples import AMPLE_SAMPLES, MIN_L_FOR_VERDICT
-from nwp.analysis.scaling.walls import FREE_SHAPE, MIN_RHOS, has_free_ends, only_phase
+from nwp.analysis.scaling.walls import FREE_SHAPE, has_free_ends, only_phase
 from nwp.analysis.sle.verdict import Verdict, has_own_verdict
 from nwp.curves.geometries import BULK, STRIP
 from nwp.model.domains import DOMAINS
@@ -39,7 +39,7 @@ def next_steps(
     if kind == "wall":
         first = [_advice("larger_walls", L=2 * (verdict["L"] or 0))] * has_stiffness
         if has_other_rho or verdict["cause"] == "off_critical":
-            first.append(_advice("scan_walls", shape=FREE_SHAPE, rhos=MIN_RHOS))
+            first.append(_advice("scan_walls", shape=FREE_SHAPE))
         elif not has_free_ends(verdict["shape"]) and not has_stiffness:
             steps.append(_advice("free_ends", shape=FREE_SHAPE))
         return first + steps

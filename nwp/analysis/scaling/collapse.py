@@ -21,6 +21,7 @@ from nwp.analysis.scaling.master_curve import (
     CollapseFit,
     ScanPoints,
     best_transition,
+    corrected_moves,
     fit_in_window,
     minimize_chi2,
 )
@@ -155,30 +156,14 @@ def _points(value: xr.DataArray, error: xr.DataArray, window: tuple[float, float
 
 
 def drift_with_size(fit: xr.Dataset) -> dict[str, float]:
-    """Return the systematic errors of a collapse with beta = 0, from leaving out its smallest size."""
-    errors = {"rho_c_systematic": np.nan, "nu_systematic": np.nan}
-    window = (fit["window_low"].item(), fit["window_high"].item())
-    scan = _points(
-        fit["scaled_value"].transpose("L", "rho"),
-        fit["scaled_value_error"].transpose("L", "rho"),
-        window,
-    )
-    if len(sizes := np.unique(scan.L)) < 3:
-        return errors
+    """Return the systematic errors of a probability's collapse: how it moves with corrections."""
+    p, dp = (fit[name].transpose("L", "rho") for name in ("scaled_value", "scaled_value_error"))
+    scan = _points(p, dp, (fit["window_low"].item(), fit["window_high"].item()))
     start = np.array([fit["rho_c"].item(), 1 / fit["nu"].item(), 0])
-    # The transition has been shown, so the larger sizes need not show it again by themselves.
-    if (larger := fit_in_window(scan.only(sizes[0] < scan.L), start, 0.0)) is None:
-        return errors
-    found = zip(
-        NAMES[:2], _exponents(larger.parameters, 0), _resampled_errors(larger), strict=False
-    )
-    for name, value, error in found:
-        move = [value - fit[name].item()]
-        noise = max(error**2 - fit[f"{name}_error"].item() ** 2, 0) ** 0.5
-        # The quoted value has the move itself, as well as what is still to come after it.
-        to_come = systematic_error(move, noise, sizes[1] / sizes[0])
-        errors[f"{name}_systematic"] = systematic_error(move, noise) + to_come
-    return errors
+    if len(set(scan.L)) < 3 or (found := fit_in_window(scan, start, 0.0)) is None:
+        return {"rho_c_systematic": np.nan, "nu_systematic": np.nan}
+    rho_c, inverse_nu = (systematic_error([m], noise) for m, noise in corrected_moves(found))
+    return {"rho_c_systematic": rho_c, "nu_systematic": inverse_nu / start[1] ** 2}
 
 
 def _checked_arrays(value: object, error: object) -> tuple[xr.DataArray, xr.DataArray]:

@@ -15,9 +15,10 @@ from itertools import combinations
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import lstsq
-from scipy.optimize import leastsq
+from scipy.optimize import approx_fprime, leastsq
 
 from nwp._numba import kernel
+from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats, Integers, Mask
 
 # The numbers of spline coefficients that are tried. The spline is at least a cubic, because a line
@@ -233,6 +234,28 @@ def fit_in_window(scan: ScanPoints, start: Floats, beta: float | None) -> Collap
     # Charge each point outside the window as one parameter, so that dropping points is not free.
     cost = _cost(used, parameters, coefficients) + 2 * (len(scan.L) - len(used.L))
     return CollapseFit(parameters, beta, used, coefficients, cost, converged)
+
+
+def corrected_moves(fit: CollapseFit) -> list[tuple[float, float]]:
+    """Return how far rho_c and 1/nu move if a probability may have corrections, with the noise.
+
+    The corrections fall as 1/L. One shifts the log-odds, and the other stretches x. The moves are
+    those of one linear step, since weak data could send a whole fit far away.
+    """
+    scan, (rho_c, inverse_nu, _) = fit.used, fit.parameters
+    smallness, width = scan.L.min() / scan.L, np.ptp(scan.rho)
+
+    def residuals(step: Floats) -> Floats:
+        rho = rho_c + (scan.rho - rho_c - step[0] * width) * (1 + step[2] * smallness)
+        value = scan.value + step[3] * smallness * scan.value * (1 - scan.value)
+        moved = np.array([rho_c, inverse_nu + step[1], 0])
+        return _residuals(replace(scan, rho=rho, value=value), moved, fit.coefficients)
+
+    here, slopes = residuals(np.zeros(4)), approx_fprime(np.zeros(4), residuals, 1e-7)
+    plain, full = (WeightedFit(slopes[:, :n], np.ones(len(here))) for n in (2, 4))
+    moves = plain.parameters(here) - full.parameters(here)[:2]
+    noise = np.sqrt(np.maximum(full.errors[:2] ** 2 - plain.errors**2, 0))
+    return [(width * moves[0], width * noise[0]), (moves[1], noise[1])]
 
 
 def best_transition(scan: ScanPoints, fits: list[CollapseFit]) -> CollapseFit | None:
