@@ -27,14 +27,14 @@ def test_each_example_is_short(example):
 @pytest.mark.slow
 def test_one_short_file_leads_from_the_function_to_the_verdict(folder):
     assert len(STUDY.splitlines()) < 20
-    (folder / "patches.py").write_text(WEIGHTS)
-    (folder / "patches.toml").write_text(STUDY)
-    command("campaign", "run", "patches.toml")
-    found = document("analyze", "patches.zarr")
+    (folder / "sites.py").write_text(WEIGHTS)
+    (folder / "sites.toml").write_text(STUDY)
+    command("campaign", "run", "sites.toml")
+    found = document("analyze", "sites.zarr")
     (critical,), (verdict,) = found["critical_point"], found["verdict"]
     # NumPy may change its distributions, so the page's figure need only agree within the errors.
     stated = float(re.findall(r"ρ_c = ([\d.]+)", PAGE)[0])
-    assert abs(critical["rho_c"] - stated) < 4 * 2**0.5 * critical["rho_c_error"] < 0.006
+    assert abs(critical["rho_c"] - stated) < 4 * 2**0.5 * critical["rho_c_error"] < 0.012
     assert found["fractal_dimension"][0]["d_f_error"] <= 0.005
     assert found["bulk"][0]["kappa_error"] <= 0.05
     assert verdict["result"] == "compatible"

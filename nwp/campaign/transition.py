@@ -10,6 +10,7 @@ import xarray as xr
 from nwp.analysis import Estimate, critical_point
 from nwp.analysis.scaling.critical_point import collapse_outcomes
 from nwp.analysis.scaling.walls import counted_negative
+from nwp.analysis.statistics.finite_size import NOISE_ERRORS
 from nwp.campaign import search
 from nwp.campaign.allotment import FIRST_SAMPLES, MAX_GROWTH, Plan, cost_of
 from nwp.campaign.goals import scan_wishes, targets_of_scan
@@ -167,7 +168,8 @@ class _Transition:
             self._fail("no_collapse", note=found["note"].item())
             return
         now.say("found", rho_c=rho_c, nu=Estimate.of(found, "nu"))
-        if rho_c.systematic > rho_c.statistical:
+        drift = Estimate.of(found, "rho_c_drift")
+        if rho_c.systematic > rho_c.statistical and abs(drift.value) > NOISE_ERRORS * drift.error:
             now.say("larger_sizes", rho_c=rho_c, L=2 * int(self._scan.L.max()))
         # Ensembles that were sampled at an earlier rho_c are kept while it is within the error.
         used = json.loads(now.store.attrs.get("critical_point", "{}")).get("rho", [])

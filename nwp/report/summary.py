@@ -206,6 +206,9 @@ def _verdict(verdict: Verdict, analysis: Analysis, is_main: bool, explain: bool)
     if explain:
         sentences += [phrase("verdict.one_kappa")] * (len(verdict["estimates"]) > 1)
         sentences += _comparison(verdict, analysis.results) if verdict["shape"] != BULK else []
+    elif "critical_point" in analysis.results and is_main:
+        used = Estimate.of(kappa_of(verdict, "fractal_dimension"))
+        sentences += [phrase("verdict.d_f", d_f=used / 8 + 1)] * used.is_known
     if verdict["cause"] == "missing" and has_too_few_samples(verdict):
         sentences.append(phrase("verdict.too_few", needed=MIN_SAMPLES_FOR_VERDICT, noun=noun))
     else:

@@ -144,8 +144,8 @@ def test_a_mean_reaches_its_error_in_each_ensemble_or_the_run_says_why_not(folde
     store = finished(folder / "s.zarr", text)
     table = means(opened(store))
     assert (table.length_error <= 0.25).tolist() == [True, True, False]
-    assert table.samples.tolist()[::2] == [100, 2500]
-    assert table.length_error.loc[8].item() > 0.2
+    assert table.samples.loc[24].item() == 2500
+    assert table.length_error.min() > 0.2, "it must not go far beyond the target"
     assert "length has not reached its target in rectangle L=24" in conclusion(store.attrs)[1]
 
 

@@ -160,10 +160,12 @@ def drift_with_size(fit: xr.Dataset) -> dict[str, float]:
     p, dp = (fit[name].transpose("L", "rho") for name in ("scaled_value", "scaled_value_error"))
     scan = _points(p, dp, (fit["window_low"].item(), fit["window_high"].item()))
     start = np.array([fit["rho_c"].item(), 1 / fit["nu"].item(), 0])
+    names = ("rho_c_drift", "rho_c_drift_error", "rho_c_systematic", "nu_systematic")
     if len(set(scan.L)) < 3 or (found := fit_in_window(scan, start, 0.0)) is None:
-        return {"rho_c_systematic": np.nan, "nu_systematic": np.nan}
-    rho_c, inverse_nu = (systematic_error([m], noise) for m, noise in corrected_moves(found))
-    return {"rho_c_systematic": rho_c, "nu_systematic": inverse_nu / start[1] ** 2}
+        return dict.fromkeys(names, np.nan)
+    (move, noise), (of_inverse_nu, its_noise) = corrected_moves(found)
+    of_nu = systematic_error([of_inverse_nu], its_noise) / start[1] ** 2
+    return dict(zip(names, (move, noise, systematic_error([move], noise), of_nu), strict=True))
 
 
 def _checked_arrays(value: object, error: object) -> tuple[xr.DataArray, xr.DataArray]:

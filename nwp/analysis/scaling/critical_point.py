@@ -65,8 +65,8 @@ def critical_point(
         - `probability`: over `L` and `rho`, the chance that is collapsed. The attribute
           "observable" says which it is, and "kind" is "loop" or "wall".
         - `crossing`: over `L`, where that size's curve crosses that of the next smaller.
-        - `rho_c_systematic`, `nu_systematic`: what small sizes may have added, from how each moves
-          if corrections in 1/L are fitted too. They are NaN with fewer than three sizes.
+        - `rho_c_drift`: how rho_c moves if corrections in 1/L are fitted too. `rho_c_systematic` is
+          the part of that beyond its noise, and `nu_systematic` the like. They need three sizes.
         - `longest_loop`, `scaled_longest_loop`: its mean length, and that over `L**d_f`.
         - `d_f`, `longest_loop_reduced_chi2`: the fit to those. `beta` is nu (dimension - d_f).
           Their errors include those of rho_c and nu. They are NaN if the samples lack
