@@ -29,7 +29,7 @@ def means(ds: xr.Dataset | Samples, /, **functions: Callable[[xr.Dataset], Any])
         Samples, as from `nwp.open_store` or `nwp.simulate`.
     functions
         Further quantities, by their names. Each gets one of `nwp.analysis.ensembles`, and returns a
-        number or a boolean for each of its samples.
+        number or a boolean for each of its samples. An ensemble that lacks a variable gets NaN.
 
     Returns
     -------
@@ -54,7 +54,12 @@ def means(ds: xr.Dataset | Samples, /, **functions: Callable[[xr.Dataset], Any])
     for ensemble in ensembles:
         row = {"samples": ensemble.count} | _of_variables(ensemble, _scalars(ensemble))
         for name, function in functions.items() if ensemble.count else ():
-            values = np.squeeze(function(without_padding(ensemble)))
+            try:
+                values = np.squeeze(function(data := without_padding(ensemble)))
+            except (AttributeError, KeyError) as error:  # A torus has no variables of a path.
+                if any(repr(lacking) in str(error) for lacking in {*ensemble.data} - {*data}):
+                    continue
+                raise
             if values.size != ensemble.count or values.ndim > 1 or values.dtype.kind not in "biuf":
                 raise InputError(
                     f"{name} must give one number for each of the {ensemble.count:,} samples of "

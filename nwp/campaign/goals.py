@@ -108,6 +108,8 @@ def _targets(until: object, wishes: list[Wish], setup: Setup) -> dict[str, float
         and any(map(variable.applies_to, ensembles))
     ]
     for name in until:
+        if name in setup.variables and name not in names:
+            raise InputError(f"{name} is not a single number in any of these shapes.")
         if name not in names:
             raise InputError(f"unknown target {name!r}. {checks.suggestion(name, names)}")
     return {name: checks.number(name, until[name], 1e-12, 1e100) for name in sorted(until)}

@@ -35,11 +35,14 @@ class Round:
         self.plan |= {e: max(count, self.plan.get(e, 0)) for e, count in wanted.items()}
         return any(count > self.stored.get(e, 0) for e, count in wanted.items())
 
-    def expect(self, ensembles: list[Ensemble], shortfall: float) -> None:
-        """Count the work that these ensembles need, if their error is so many times its target."""
-        if math.isfinite(shortfall) and shortfall > 1:
+    def expect(self, ensembles: list[Ensemble], shortfall: float, most: float) -> None:
+        """Count the work that these ensembles need, if their error is so many times its target.
+
+        `most` is their work at the limits of their samples.
+        """
+        if math.isfinite(shortfall):
             done = cost_of({ensemble: self.stored[ensemble] for ensemble in ensembles})
-            self.work_to_come += done * (shortfall**2 - 1)
+            self.work_to_come += max(min(done * shortfall**2, most) - done, 0)
 
     def say(self, key: str, **facts: object) -> None:
         self.notes.append(phrase(f"until.{key}", **facts))

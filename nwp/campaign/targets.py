@@ -15,8 +15,9 @@ from nwp.campaign.allotment import MAX_GROWTH, Design, Plan, cost_of, grown
 from nwp.campaign.goals import first_samples, wishes_for_paths
 from nwp.campaign.round import Round
 from nwp.errors import InputError
-from nwp.model.ensemble import Ensemble
 from nwp.model.goals import BETWEEN, CRITICAL, ESTIMATES, Wish
+
+MAX_NOTES = 3  # So many ensembles are named that have missed one target.
 
 
 def reach_targets(now: Round) -> None:
@@ -51,13 +52,17 @@ def _limits(now: Round, wishes: list[Wish]) -> Plan:
     return limits
 
 
-def _pursue(now: Round, name: str, error: float, ensembles: list[Ensemble], wanted: Plan) -> None:
-    """Record one of a target's errors, and add what is `wanted` if that error is too large."""
+def _pursue(now: Round, name: str, error: float, limits: Plan, wanted: Plan, why: str = "") -> None:
+    """Record one of a target's errors, and add what is `wanted` if that error is too large.
+
+    `why` says why there is no estimate, if there is none.
+    """
     now.errors[name] = float(np.fmax(now.errors[name], error))
     if not error <= now.goals.until[name]:
-        now.expect(ensembles, error / now.goals.until[name])
-        if not now.add(wanted) and not any(note.startswith(f"{name} ") for note in now.notes):
-            now.say("limit", name=name, where=ensembles[-1])
+        now.expect(list(limits), error / now.goals.until[name], cost_of(limits))
+        if not now.add(wanted) and sum(n.startswith(f"{name} ") for n in now.notes) < MAX_NOTES:
+            key = "no_estimate" if why and math.isnan(error) else "limit"
+            now.say(key, name=name, where=list(limits)[-1], why=why)
 
 
 def _scaled(now: Round, name: str, error: float, limits: Plan, most: float = math.inf) -> Plan:
@@ -72,10 +77,10 @@ def _means(now: Round, name: str, limits: Plan) -> None:
     if variable.length:
         raise InputError(f"[until]: {name} is an array. A target needs one number for each sample.")
     for ensemble in filter(variable.applies_to, limits):
-        error = mean_with_error(name, now.column(ensemble, name))[f"{name}_error"]
-        _pursue(
-            now, name, error, [ensemble], _scaled(now, name, error, {ensemble: limits[ensemble]})
-        )
+        values, own = now.column(ensemble, name), {ensemble: limits[ensemble]}
+        # Values that are all equal may only lack a rare event.
+        error = mean_with_error(name, values)[f"{name}_error"] or 1 / len(values)
+        _pursue(now, name, error, own, _scaled(now, name, error, own))
 
 
 def _dimension(now: Round, samples: Samples, series: list[EnsembleData], limits: Plan) -> None:
@@ -94,13 +99,15 @@ def _dimension(now: Round, samples: Samples, series: list[EnsembleData], limits:
         design = Design(own, line, 1 / (spreads * counts), np.zeros(2), np.zeros(len(own)))
         budget = (MAX_GROWTH - 1) * cost_of({e: now.stored[e] for e in own})
         wanted = design.allot(now.stored, np.array([target, np.inf]), budget)
-    _pursue(now, "d_f", error, list(own), wanted)
+    _pursue(now, "d_f", error, own, wanted, found["note"].item())
 
 
 def _kappa(now: Round, samples: Samples, series: list[EnsembleData], limits: Plan) -> None:
     """The largest size gives kappa. The others keep up with it, since a verdict compares them."""
     (found,) = entries(bulk(samples.only(lambda e: e is series[-1]), max_paths=MAX_PATHS))
-    error, own = found["kappa_error"].item(), {e.definition: limits[e.definition] for e in series}
+    error = found["kappa_error"].item() if found["cause"] == "" else math.nan  # as in a verdict
+    own = {e.definition: limits[e.definition] for e in series}
     if not error <= now.goals.until["kappa"] and now.stored[series[-1].definition] >= MAX_PATHS:
         now.say("unused", name="kappa", most=MAX_PATHS, remedy="Add a larger size")
-    _pursue(now, "kappa", error, list(own), _scaled(now, "kappa", error, own, MAX_PATHS))
+    wanted = _scaled(now, "kappa", error, own, MAX_PATHS)
+    _pursue(now, "kappa", error, own, wanted, found["note"].item())

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from nwp.analysis import Estimate, critical_point
-from nwp.analysis.scaling.critical_point import collapse_outcomes
+from nwp.analysis.scaling.critical_point import before_second_transition, collapse_outcomes
 from nwp.analysis.scaling.walls import counted_negative
 from nwp.analysis.statistics.finite_size import NOISE_ERRORS
 from nwp.campaign import search
@@ -50,6 +50,9 @@ class _Transition:
             if e.shape == form.shape
             and abs(e.L_x - e.L * form.L_x / form.L) <= (self._kind == "wall")
         }
+        self._by_labels = {(e.L, e.rho): values for e, values in self._outcomes.items()}
+        kept = before_second_transition(self._by_labels)
+        self._outcomes = {e: values for e, values in self._outcomes.items() if (e.L, e.rho) in kept}
         events, counts = np.transpose([(v.sum(), len(v)) for v in self._outcomes.values()])
         limit = 0.5 if self._kind == "wall" else 1.0
         self._scan = Scan(list(self._outcomes), (events + 0.5) / (counts + 1), counts, limit)
@@ -57,8 +60,11 @@ class _Transition:
 
     def _fail(self, cause: str, **facts: object) -> None:
         scan, (low, high) = self._scan, self._bracket
-        p = scan.p[(scan.L.max() == scan.L) & (low <= scan.rho) & (scan.rho <= high)]
+        own = (scan.L.max() == scan.L) & (low <= scan.rho) & (scan.rho <= high)
+        p, rho = scan.p[own], scan.rho[own]
         facts |= {"L": scan.L.max(), "least": p.min(initial=1), "most": p.max(initial=0)}
+        if (steps := np.abs(np.diff(p))).max(initial=0) > scan.limit / 2 and cause == "no_rise":
+            cause, facts["rho"] = "jump", rho[steps.argmax()]
         why = phrase(f"until.{cause}", what=phrase(f"observable.{self._kind}"), **facts)
         self._now.failure = phrase("until.no_transition", low=low, high=high, why=why)
 
@@ -85,18 +91,21 @@ class _Transition:
         limits = {e: min(w.samples, most) for w in wishes for e in sketch.points(w, self._bracket)}
         return {ensemble: int(count) for ensemble, count in limits.items()}
 
-    def _add_samples(self, sketch: Sketch, wishes: list[Wish], factors: dict[int, float]) -> bool:
-        """Add the samples that lower these parameters' errors by these factors, if limits allow."""
-        now, (low, high) = self._now, self._bracket
-        needed = self._points(sketch, wishes)
-        limits = {
+    def _limits(self, sketch: Sketch, wishes: list[Wish]) -> Plan:
+        """Return the most samples for the ensembles near rho_c, also new ones of these sizes."""
+        low, high = self._bracket
+        return self._points(sketch, wishes) | {
             e: wish.samples
             for wish in self._wishes
-            for e in self._outcomes
+            for e in filter(sketch.is_near, self._outcomes)
             if (e.L, e.L_x) == (wish.L, wish.L_x)
             and (low <= e.rho <= high if wish.rho == BETWEEN else e.rho == wish.rho)
         }
-        design = sketch.design(limits | needed, frozenset(needed))
+
+    def _add_samples(self, sketch: Sketch, wishes: list[Wish], factors: dict[int, float]) -> bool:
+        """Add the samples that lower these parameters' errors by these factors, if limits allow."""
+        now, needed = self._now, frozenset(self._points(sketch, wishes))
+        design = sketch.design(self._limits(sketch, wishes), needed)
         aims = design.errors(now.stored) / [factors.get(k, 1e-99) for k in range(6)]
         budget = (MAX_GROWTH - 1) * cost_of({e: now.stored[e] for e in self._outcomes})
         return now.add(design.allot(now.stored, aims, budget))
@@ -107,7 +116,8 @@ class _Transition:
         errors = sketch.design({}).errors(now.stored)
         waiting = [wish for wish in self._searched if wish.L not in has_samples]
         for name, error in (("rho_c", errors[0]), ("nu", errors[1] / sketch.parameters[1] ** 2)):
-            now.errors |= {name: error} if name in now.goals.until else {}
+            is_inside = self._bracket[0] < sketch.rho_c < self._bracket[1]
+            now.errors |= {name: error} if name in now.goals.until and is_inside else {}
         if not waiting:
             return False
         blur = [sketch.slope(wish.L) * errors[0] / PLACED for wish in waiting]
@@ -142,8 +152,10 @@ class _Transition:
             if not all(map(math.isfinite, shortfalls.values())):
                 hope = error * sketch.slope(self._scan.L.max()) / HOPELESS
                 shortfalls = {"rho_c": min(hope, 1.5)}
+                now.errors = dict.fromkeys(now.errors, math.nan)
         if (worst := max(shortfalls.values())) > 1:
-            now.expect(list(self._outcomes), worst)
+            most = cost_of(self._limits(sketch, self._searched))
+            now.expect(list(self._outcomes), worst, most)
             # The sketch's parameter 1 is 1/nu. The longest loop's d_f improves along with rho_c.
             factors = {
                 int(name == "nu"): f for name, f in sorted(shortfalls.items(), key=lambda x: x[1])
@@ -155,8 +167,7 @@ class _Transition:
     def _collapse(self, targets: dict[str, float]) -> xr.Dataset:
         if "d_f" in targets:
             return critical_point(self._now.samples(list(self._outcomes)))
-        outcomes = {(e.L, e.rho): values for e, values in self._outcomes.items()}
-        return collapse_outcomes(outcomes, self._kind)
+        return collapse_outcomes(self._by_labels, self._kind)
 
     def _conclude(self, found: xr.Dataset, sketch: Sketch) -> None:
         now, rho_c = self._now, Estimate.of(found, "rho_c")
@@ -165,10 +176,17 @@ class _Transition:
             if rho_c.is_known and not now.errors[name] <= target:
                 now.say("limit", name=name, where="the scan")
         if not rho_c.is_known:
-            self._fail("no_collapse", note=found["note"].item())
+            way = "below" if sketch.rho_c < self._bracket[0] else "above"
+            is_inside = self._bracket[0] < sketch.rho_c < self._bracket[1]
+            self._fail(
+                "no_collapse" if is_inside else "outside", note=found["note"].item(), way=way
+            )
             return
-        now.say("found", rho_c=rho_c, nu=Estimate.of(found, "nu"))
         drift = Estimate.of(found, "rho_c_drift")
+        key = "found" if drift.is_known else "found_with_two_sizes"
+        now.say(key, rho_c=rho_c, nu=Estimate.of(found, "nu"))
+        if found["cause"] != "":
+            now.say("care", note=found["note"].item())
         if rho_c.systematic > rho_c.statistical and abs(drift.value) > NOISE_ERRORS * drift.error:
             now.say("larger_sizes", rho_c=rho_c, L=2 * int(self._scan.L.max()))
         # Ensembles that were sampled at an earlier rho_c are kept while it is within the error.

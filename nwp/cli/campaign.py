@@ -130,6 +130,8 @@ def run(
             say(line)
         say(f"All {total:,} samples are stored. Next: nwp analyze {shlex.quote(str(opened.path))}")
         return
+    if max_L < MAX_SITES and not is_final(opened.attrs) and not stop():
+        say("The next round waits for the lattices that --max-L leaves out.")
     say(f"Stopped with {done:,} of {total:,} samples stored. {stop.resume_hint}")
     raise typer.Exit(128 + stop.signal if stop.signal else 0)
 

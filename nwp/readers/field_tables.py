@@ -106,7 +106,7 @@ def _read_grid(text: bytes, opened: OpenFile) -> Arrays:
 def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.DataArray]:
     """Return a stack for each quantity if the rows are pixels, and otherwise an empty list."""
     names = _column_names(table, rows)
-    axes = {axis_of(plain_name(names[i].split(" ")[0]), {}): i for i in reversed(names)}
+    axes = _axes(names)
     is_named = {"x", "y"} <= axes.keys()
     if rows.shape[1] > 2:
         x, y = (axes["x"], axes["y"]) if is_named else rows.columns[:2]
@@ -138,15 +138,23 @@ def _read_pixels(table: Table, rows: pd.DataFrame, is_narrow: bool) -> list[xr.D
 
 
 def _column_names(table: Table, rows: pd.DataFrame) -> dict[int, str]:
-    """Return each column's name from the lowest line that has enough names, or else its number."""
+    """Return each column's name from the lowest line that has enough names, or else its number.
+
+    A line that names x and y comes before any below it that do not, such as one of units.
+    """
     names = {i: str(i + 1) for i in rows}
     for line in table.above.values():
         header = split_names(line.lstrip("#% "), table.separator)
         if tecplot := re.search(r'(?i)variables *=((?:[ ,]*"[^"]*")+)', line):
             header = re.findall(r'"([^"]*)"', tecplot[1])
         if max(rows.columns, default=0) < len(header) <= table.width < 100:
-            names = {i: header[i] for i in rows}
+            found = {i: header[i] for i in rows}
+            names = max(found, names, key=lambda each: {"x", "y"} <= _axes(each).keys())
     return names
+
+
+def _axes(names: dict[int, str]) -> dict[str | None, int]:
+    return {axis_of(plain_name(names[i].split(" ")[0]), {}): i for i in reversed(names)}
 
 
 def _with_marked_holes(rows: pd.DataFrame, names: dict[int, str], notes: list[str]) -> pd.DataFrame:

@@ -39,6 +39,16 @@ def test_disconnected_samples_count_only_in_their_own_column():
     )
 
 
+def test_a_torus_gets_nan_for_a_function_of_the_path_and_shapes_are_not_collapsed_together():
+    ds = nwp.simulate(4, 0.3, 20, shape=["torus", "wired"])
+    table = means(ds, negative=lambda ensemble: ensemble.path_weight < 0)
+    assert table.negative.isna().tolist() == [True, False]
+    with pytest.raises(AttributeError):
+        means(ds, wrong=lambda ensemble: ensemble.misspelt)
+    with pytest.raises(nwp.NwpError, match="one shape"):
+        collapse(table.energy, table.energy_error)
+
+
 def test_aspect_sets_the_width_of_each_size():
     ds = nwp.simulate([4, 8], 0.3, 2, shape=["wired", "disc"], aspect=1.5)
     found = {(L, L_x, shape) for L, L_x, _, shape in means(ds).index}

@@ -135,7 +135,7 @@ def test_weights_that_fall_with_rho_on_a_scale_of_their_own(folder):
 @pytest.mark.slow
 def test_the_spin_glass_has_its_published_transition(folder):
     top = 'experiment = "spin-glass"\n[disorder]\ndistribution = "bimodal"'
-    found = critical_point(opened(finished(folder / "s.zarr", scan((0.02, 0.4), top=top))))
+    found = critical_point(opened(finished(folder / "s.zarr", scan((0, 1), top=top))))
     assert abs(found.rho_c - 0.1031) < 4 * found.rho_c_error <= 0.02
 
 
@@ -147,6 +147,13 @@ def test_a_mean_reaches_its_error_in_each_ensemble_or_the_run_says_why_not(folde
     assert table.samples.loc[24].item() == 2500
     assert table.length_error.min() > 0.2, "it must not go far beyond the target"
     assert "length has not reached its target in rectangle L=24" in conclusion(store.attrs)[1]
+
+
+def test_a_target_that_has_no_estimate_is_not_met_and_the_run_says_why(folder):
+    text = "until = {kappa = 5}\nensemble = [{L = 8, rho = 0.34, samples = 300}]"
+    first, why = conclusion(finished(folder / "s.zarr", text).attrs)
+    assert "kappa not yet known" in first
+    assert "too few scales" in why
 
 
 def test_a_grid_gets_its_samples_near_the_transition_and_no_target_gets_all(folder):
@@ -169,7 +176,7 @@ def test_without_targets_each_size_gets_its_samples_at_three_values(folder):
     ("old", "new", "message"),
     [
         ("rho_c =", "rhoc =", "unknown target 'rhoc'.*rho_c"),
-        ("rho_c =", "length =", "unknown target 'length'"),
+        ("rho_c =", "length =", "length is not a single number in any"),
         ("0.005", "0", "rho_c must"),
         ("rho_c =", "kappa =", "needs a shape with a path"),
         ('"torus"', '"disc"', '`between` needs shape = "torus"'),

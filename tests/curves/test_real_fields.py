@@ -144,6 +144,8 @@ def test_a_small_circle_on_a_map_is_round(form, folder):
         field = nwp.read_fields("f.npz")
     elif form == "table":
         field.rename(lat="lat_deg", lon="Longitude (deg)").to_dataframe().round(6).to_csv("f.csv")
+        text = (folder / "f.csv").read_text().replace("\n", "\ndeg,deg,m\n", 1)
+        (folder / "f.csv").write_text(text)
         field = nwp.read_fields("f.csv")
     elif form == "geotiff":
         import rasterio

@@ -65,7 +65,7 @@ def collapse(
     ----------
     value
         y, as a column of `nwp.analysis.means`, or a DataArray over `L` and `rho`. NaN marks a
-        point that is missing. Each L and rho must have one value, whatever `L_x` and `shape` are.
+        point that is missing. They must be of one `shape`, with one `L_x` for each L.
     error
         Its standard errors, likewise. A point whose error is 0 is left out.
     guess
@@ -185,8 +185,12 @@ def _checked_arrays(value: object, error: object) -> tuple[xr.DataArray, xr.Data
         array = array.astype(float).compute()
         # Each size has a width of its own, so most of a store's grid is empty.
         counts = {dim: array.notnull().any(set(others) - {dim}).sum([dim]) for dim in others}
+        if "shape" in others:  # Two shapes never share a curve.
+            counts = counts | {"shape": array.notnull().any(set(array.dims) - {"shape"}).sum()}
         if wide := [dim for dim in others if (counts[dim] > 1).any()]:
-            raise InputError(f"collapse needs one value for each L and rho: select one {wide[0]}.")
+            raise InputError(
+                f"collapse needs one shape, and one value for each L and rho: select one {wide[0]}."
+            )
         arrays.append((array.sum(others, min_count=1) if others else array).transpose("L", "rho"))
     value, error = (a.sortby(["L", "rho"]) for a in xr.align(*arrays))
     if ((error < 0) & value.notnull()).any() or (error == 0).all():

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.special import logit
 
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_ERROR, EnsembleData
-from nwp.analysis.results import too_few
+from nwp.analysis.results import noted, too_few
 from nwp.analysis.samples import Samples
 from nwp.analysis.scaling import walls
 from nwp.analysis.scaling.collapse import drift_with_size, fit_collapse
@@ -23,6 +23,9 @@ from nwp.errors import InputError
 from nwp.words import phrase
 
 POINTS_EACH_SIDE = 3  # A crossing is fitted through this many values of rho on either side of it.
+MIN_TURN = 0.15  # A probability that turns back by more than this has a second transition.
+
+Outcomes = dict[tuple[Any, float], Floats]  # those of the samples, by L and rho
 
 
 def _square_tori(samples: Samples) -> list[EnsembleData]:
@@ -84,6 +87,7 @@ def critical_point(
     result = collapse_outcomes(
         outcomes, "wall" if ensembles[0].kind == "wall" else "loop", L_min, window
     )
+    ensembles = [e for e in ensembles if e.definition.rho <= result["rho"].max()]
     result = result.assign(longest_loop(ensembles, result))
     scale = (result["L"] ** -result["d_f"]).where(result["L"] >= (L_min or 0))
     return result.assign(
@@ -93,12 +97,13 @@ def critical_point(
 
 
 def collapse_outcomes(
-    outcomes: dict[tuple[Any, float], Floats],
+    outcomes: Outcomes,
     kind: str,
     L_min: float | None = None,
     window: tuple[float, float] | None = None,
 ) -> xr.Dataset:
     """Do the work of `critical_point` but for the longest loop, from the outcomes by L and rho."""
+    outcomes, all_outcomes = before_second_transition(outcomes), outcomes
     coords = {dim: sorted({at[k] for at in outcomes}) for k, dim in enumerate(("L", "rho"))}
     events, ties, counts = (xr.DataArray(np.nan, coords, ("L", "rho")) for _ in range(3))
     for at, values in outcomes.items():
@@ -127,10 +132,32 @@ def collapse_outcomes(
     )
     result = result.assign(drift_with_size(result))
     result.attrs = {"kind": kind, "observable": phrase(f"observable.{kind}"), "L_min": L_min or 0}
+    if len(outcomes) < len(all_outcomes) and result["cause"] == "":
+        result = result.assign(noted("two_transitions", rho=coords["rho"][-1]))
     fewest = min(map(len, outcomes.values()))
     if result["cause"] == "few_points" and fewest < MIN_SAMPLES_FOR_ERROR:
         result = result.assign(too_few(fewest))
     return result
+
+
+def before_second_transition(outcomes: Outcomes) -> Outcomes:
+    """Leave out the values of rho beyond a clear peak or valley of the smallest size's probability.
+
+    The +-J model has such a peak, since it orders again when most couplings are negative.
+    """
+    smallest = min(L for L, _ in outcomes)
+    rho = sorted(rho for L, rho in outcomes if smallest == L)
+    p, count = np.transpose(
+        [(outcomes[smallest, r].mean(), len(outcomes[smallest, r])) for r in rho]
+    )
+    noise, turns = 2 / np.sqrt(count), []  # That is four standard errors at most.
+    for y in (p, -p):
+        before = np.minimum.accumulate(y + noise)
+        after = np.minimum.accumulate((y + noise)[::-1])[::-1]
+        height = y - np.maximum(before, after)
+        if height.max() > MIN_TURN:
+            turns.append(rho[height.argmax()])
+    return {at: values for at, values in outcomes.items() if at[1] <= min(turns, default=np.inf)}
 
 
 def _scanned_ensembles(samples: Samples) -> list[EnsembleData]:

@@ -239,14 +239,14 @@ def fit_in_window(scan: ScanPoints, start: Floats, beta: float | None) -> Collap
 def corrected_moves(fit: CollapseFit) -> list[tuple[float, float]]:
     """Return how far rho_c and 1/nu move if a probability may have corrections, with the noise.
 
-    The corrections fall as 1/L. One shifts the log-odds, and the other stretches x. The moves are
-    those of one linear step, since weak data could send a whole fit far away.
+    One correction shifts the log-odds as 1/L, and the other stretches the smallest size's x. The
+    moves are those of one linear step, since weak data could send a whole fit far away.
     """
     scan, (rho_c, inverse_nu, _) = fit.used, fit.parameters
     smallness, width = scan.L.min() / scan.L, np.ptp(scan.rho)
 
     def residuals(step: Floats) -> Floats:
-        rho = rho_c + (scan.rho - rho_c - step[0] * width) * (1 + step[2] * smallness)
+        rho = rho_c + (scan.rho - rho_c - step[0] * width) * (1 + step[2] * (smallness == 1))
         value = scan.value + step[3] * smallness * scan.value * (1 - scan.value)
         moved = np.array([rho_c, inverse_nu + step[1], 0])
         return _residuals(replace(scan, rho=rho, value=value), moved, fit.coefficients)
