@@ -154,7 +154,7 @@ def fields(
     tracer, other = (Tracer(asked, periodic_in or periodic) for _ in range(2))
     for field in read:
         traced = tracer.add(field)
-        if surrogate:  # Its values differ, so its levels divide the pixels in the same shares.
+        if surrogate and traced:  # Its levels divide its own pixels in the same shares.
             same_shares = [Asked("quantile", each.share) for each in traced]
             other.add(replace(field, values=random_phases(field.values, 0)), same_shares)
     ds = tracer.dataset(say)

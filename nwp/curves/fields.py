@@ -30,7 +30,6 @@ MEASURED = {
     "area": (_BY_FIELD, "area without the holes"),
     "curvature": ((*_BY_FIELD, "moment", "side", "tile"), "blocks, and their squared curvature"),
     "traced_level": (_BY_LEVEL, "level that was traced"),
-    "share_below": (_BY_LEVEL, "share of the pixels below the level"),
     "reach": (_BY_LEVEL, "extent of the largest line, as a share of the frame"),
     "loop_length": (("loop",), "length"),
     "loop_area": (("loop",), "enclosed area"),
@@ -154,7 +153,6 @@ class Tracer:
             area=np.count_nonzero(~np.isnan(field.values)) * field.pixel**2,
             curvature=sums_by_tile(coarse, drift),
             traced_level=[level.value for level in levels],
-            share_below=[level.share for level in levels],
             reach=reach,
         )
         self._broken.append(broken_axes(given.values, self.periodic))
@@ -193,10 +191,8 @@ class Tracer:
         for name in (name for name, (dims, _) in MEASURED.items() if dims == _BY_LEVEL):
             blank = np.full(max(map(len, self._measured[name])), np.nan)
             self._measured[name] = [row if len(row) else blank for row in self._measured[name]]
-        (numbers, levels), values = (
-            np.transpose(self._places),
-            np.array(self._measured["traced_level"]),
-        )
+        numbers, levels = np.transpose(self._places)
+        values = np.array(self._measured["traced_level"])
         count, with_lines = len(self._broken), len(set(numbers))
         ds = bulk_dataset(self._lines, self._largest["L"], self._description(with_lines))
         ds["field"] = ("L", "sample"), [numbers], {"long_name": "number of the line's field"}

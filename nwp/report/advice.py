@@ -61,8 +61,8 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
         case _ if verdict["needs"]:
             return [_advice("decide", how=_advice("fields", **verdict["needs"]))]
         case "level":
-            other = "median" if attrs["level_kind"] == "value" else "levels"
-            return [_advice("labels" if attrs["level_kind"] == "label" else other)]
+            keys = {"value": "median", "label": "labels"}
+            return [_advice(keys.get(attrs.get("level_kind", ""), "levels"))]
         case "no_samples":
             return [_advice("run")]
         case "no_paths":

@@ -11,7 +11,7 @@ from nwp.model.settings import DEFAULTS, SETTINGS
 from nwp.sim.setup import Setup
 
 NOT_SETTINGS = {"store", "path", "out", "shape", "L", "L_x", "rho", "sample", "samples"}
-NOT_SETTINGS |= {"weights", "graph", "observables", "workers", "progress"}
+NOT_SETTINGS |= {"weights", "graph", "observables", "workers", "progress", "aspect"}
 UNUSUAL = {
     "seed": 5,
     "distribution": "uniform",
