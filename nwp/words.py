@@ -21,11 +21,14 @@ def phrase(key: str, /, **facts: object) -> str:
     return " ".join(_templates()[section][name].split()).format(**facts)
 
 
+def short(length: float, digits: int = 3) -> str:
+    """Write a length to a few digits, and without an exponent unless it is huge or tiny."""
+    return f"{float(f'{length:.{digits}g}'):,g}"
+
+
 def span(low: float, high: float) -> str:
     """Write a range of scales to three digits, as in "4.11 to 7,680"."""
-    if math.isnan(low):
-        return "-"
-    return " to ".join(f"{float(f'{end:.3g}'):,g}" for end in (low, high))
+    return "-" if math.isnan(low) else f"{short(low)} to {short(high)}"
 
 
 def with_error(value: float, error: float) -> str:

@@ -32,10 +32,22 @@ _LOOPS = "Of several series, the one with the largest size and the longest windo
 
 def _draw_sizes(ax: Axes, result: xr.Dataset, x: str, y: str, **style: Any) -> None:
     """Draw `y` against `x` for each size. A size keeps its colour even if others are left out."""
+    if "probability" in result:
+        result = result.assign({y: result[y].where(_near_the_rise(result))})
     sizes = [result.sel(L=L) for L in result["L"]] if "L" in result.dims else [result]
     for size, own in zip(sizes, series_styles(ax, len(sizes)), strict=True):
         if size[y].count():
             points(ax, size[x], size, y, label=f"$L = {size['L'].item():g}$", **own, **style)
+
+
+def _near_the_rise(result: xr.Dataset) -> xr.DataArray:
+    """Mark the points to draw. A search from a wide bracket leaves some far from the transition."""
+    p, rho = xr.broadcast(result["probability"], result["rho"])
+    rise = rho.where((p > 0.03 * p.max()) & (p < 0.8 * p.max()))
+    low, high = rise.min().item(), rise.max().item()
+    if not 0 < high - low < np.ptp(rho.values) / 3:
+        return rho.notnull()
+    return abs(rho - (low + high) / 2) < 0.7 * (high - low)
 
 
 def _observable(result: xr.Dataset) -> str:

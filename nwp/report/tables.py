@@ -18,9 +18,9 @@ from nwp.curves.geometries import BULK
 from nwp.model.domains import DOMAINS
 from nwp.model.lattices import is_plain_square
 from nwp.model.settings import DEFAULTS
-from nwp.report.field_summary import exponents_table, levels_table
+from nwp.report.field_summary import exponents_table, findings_on_fields, levels_table
 from nwp.report.wording import Table, beside_extrapolation, label, records, shown, units_of
-from nwp.words import phrase
+from nwp.words import phrase, span
 
 _KAPPA, _CHI2 = {"kappa": "{kappa}"}, {"chi2/dof": "{reduced_chi2:.2f}"}
 _SAMPLES, _P_VALUE = {"samples": "{samples:,}"}, {"p": "{p_value:.2g}"}
@@ -55,7 +55,7 @@ LAYOUTS = {
     "bulk": (
         "In the bulk: kappa as measured, and as extrapolated to large scales",
         "kappa",
-        {"measured on": "{scale_measured:.3g} to {scale_max:.3g}", "kappa": "{kappa_both}"}
+        {"measured on": "{scales}", "kappa": "{kappa_both}"}
         | {"from d_f": "{kappa_dimension_both}", "from winding": "{kappa_winding_both}"},
     ),
     "conformal_invariance": (
@@ -98,7 +98,9 @@ def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
     scan = analysis.results.get("critical_point")
     if "contours" in analysis.results:
         title = phrase("table.contours", units=units_of(analysis.attrs))
-        yield "contours", exponents_table(analysis)._replace(title=title)
+        first, *others = findings_on_fields(analysis)
+        notes = [*first.remarks, *(f"{each.headline}. {each.explanation}" for each in others)]
+        yield "contours", exponents_table(analysis)._replace(title=title, notes=notes)
         levels = levels_table(analysis)
         notes = [phrase("table.levels")] * bool(levels.rows)
         yield (
@@ -141,7 +143,9 @@ def result_tables(analysis: Analysis) -> Iterator[tuple[str, Table]]:
 
 
 def _measured_and_extrapolated(row: Record) -> Record:
-    return {f"{name}_both": ", ".join(beside_extrapolation(row, name)) for name in IN_BULK.values()}
+    return {"scales": span(row["scale_measured"], row["scale_max"])} | {
+        f"{name}_both": ", ".join(beside_extrapolation(row, name)) for name in IN_BULK.values()
+    }
 
 
 def _remarks(name: str, row: Record) -> Iterator[str]:

@@ -39,6 +39,7 @@ from nwp.arrays import Floats
 from nwp.checks import integer
 from nwp.geometry.persistence import persistence_length
 from nwp.limits import MAX_SAMPLES
+from nwp.words import short
 
 MAX_ARMS = 40_000
 # A scale is used only if it has this many roots, in effectively this many independent blocks.
@@ -182,7 +183,7 @@ def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Ro
     row |= {"unit": unit, "arms": 2 * sums.roots.sum(0)[:used]}
     if used < MIN_SCALES_FOR_VERDICT:
         reach = 2 * SCALES[MIN_SCALES_FOR_VERDICT - 1] * unit
-        row |= noted("few_scales", unit=unit, reach=reach)
+        row |= noted("few_scales", unit=short(unit, 2), reach=short(reach))
     if used < MIN_SCALES_FOR_FIT:
         return row
     # Each sum becomes a mean over roots, with replicates, of shape (rows, scales).
