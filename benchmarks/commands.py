@@ -45,7 +45,7 @@ def _bare(L, samples):
 
 
 def _timed_campaign(path, store):
-    """Run a campaign on one worker. Return the processor time of all its processes, and rho_c."""
+    """Run a campaign on one worker. Return the processor time of its processes, and rho_c's error."""
     words = [*NWP, "campaign", "run", path, "--store", store, "--workers", "1"]
     process, times = psutil.Popen(words, stderr=subprocess.DEVNULL), {}
     while process.poll() is None:
@@ -58,12 +58,12 @@ def _timed_campaign(path, store):
     opening, found = time.perf_counter() - began, nwp.analysis.critical_point(ds)
     cells = [f"{sum(times.values()):.0f} s", f"{times[process.pid]:.0f} s", f"{opening:.2f} s"]
     error = found.rho_c_error.item()
-    return sum(times.values()), error, [f"{found.rho_c.item():.5f} ± {error:.5f}", *cells]
+    return sum(times.values()), error, [f"{error:.5f}", *cells]
 
 
 def until():
     """Search from a wide bracket, with three seeds, to the error that `threshold.toml` reaches."""
-    yield "campaign | ρ_c | processor time | of that, the driver | opening the store | ratio"
+    yield "campaign | error of ρ_c | processor time | of that, the driver | opening the store | ratio"
     with tempfile.TemporaryDirectory() as folder:
         grid, error, cells = _timed_campaign(file.shipped()["threshold.toml"], f"{folder}/g.zarr")
         yield " | ".join(["`threshold.toml`", *cells, "1"])
