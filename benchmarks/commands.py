@@ -45,7 +45,7 @@ def _bare(L, samples):
 
 
 def _timed_campaign(path, store):
-    """Run a campaign on one worker. Return the processor time of its processes, and rho_c's error."""
+    """Run a campaign on one worker. Return its whole processor time, and the error of rho_c."""
     words = [*NWP, "campaign", "run", path, "--store", store, "--workers", "1"]
     process, times = psutil.Popen(words, stderr=subprocess.DEVNULL), {}
     while process.poll() is None:
@@ -63,7 +63,7 @@ def _timed_campaign(path, store):
 
 def until():
     """Search from a wide bracket, with three seeds, to the error that `threshold.toml` reaches."""
-    yield "campaign | error of ρ_c | processor time | of that, the driver | opening the store | ratio"
+    yield "campaign | error of ρ_c | processor time | the driver's part | opening the store | ratio"
     with tempfile.TemporaryDirectory() as folder:
         grid, error, cells = _timed_campaign(file.shipped()["threshold.toml"], f"{folder}/g.zarr")
         yield " | ".join(["`threshold.toml`", *cells, "1"])

@@ -13,7 +13,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from nwp.arrays import Floats, Points
-from nwp.geometry.bundle import Bundle
+from nwp.geometry.bundle import Bundle, of_curves
 from nwp.geometry.outlines import Sizes, places_per_fit, sizes_of
 
 MIN_EXTENT = 24  # A line that spans fewer pixels is too small for any test, and is dropped.
@@ -55,9 +55,11 @@ def level_lines(
     periods = [{"x": complex(columns), "y": 1j * rows}[axis] for axis in periodic]
     pieces = [curves.points[a:b] for a, b in zip(starts[~is_whole], stops[~is_whole], strict=True)]
     if joined := _join(pieces, periods):
-        ends = len(curves.points) + np.cumsum(list(map(len, joined)))
-        curves = Bundle(np.concatenate([curves.points, *joined]), np.append(curves.bounds, ends))
-        sizes, is_whole = sizes_of(curves), np.append(is_whole, np.ones(len(joined), bool))
+        more = of_curves(joined)
+        bounds = np.append(curves.bounds, len(curves.points) + more.bounds[1:])
+        curves = Bundle(np.concatenate([curves.points, more.points]), bounds)
+        sizes = Sizes._make(map(np.append, sizes, sizes_of(more)))
+        is_whole = np.append(is_whole, np.ones(len(joined), bool))
         is_closed = np.append(is_closed, [z[0] == z[-1] for z in joined])
 
     long = np.flatnonzero(is_whole & (sizes.extent >= MIN_EXTENT))

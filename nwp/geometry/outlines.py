@@ -44,11 +44,11 @@ def _measure(curves: Bundle, sizes: Sizes) -> None:
             a, b = z[i - 1] - z[0], z[i] - z[0]
             left, right = min(left, b.real), max(right, b.real)
             low, high = min(low, b.imag), max(high, b.imag)
-            step, middle = math.sqrt((b - a).real ** 2 + (b - a).imag ** 2), (a + b) / 2
+            step, middle = math.sqrt((b - a).real ** 2 + (b - a).imag ** 2), (a + b) * 0.5
             length += step
             area += (a.real * b.imag - a.imag * b.real) / 2
             moment += step * middle
-            square += step * (middle.real**2 + middle.imag**2 + step**2 / 12)
+            square += step * (middle.real**2 + middle.imag**2 + step**2 * (1 / 12))
         sizes.corner[k] = z[0] + complex(left, low)
         sizes.width[k], sizes.height[k] = right - left, high - low
         sizes.length[k], sizes.area[k] = length, abs(area)
