@@ -40,8 +40,8 @@ from nwp.model.grid import CONTROL, MODEL
 MAX_PATHS = 10_000
 RADII = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)  # The checkpoints are moved to these fractions of L.
 OF_FIELDS = ("fields", "fields_with_lines", "independent_fields", "level", "level_kind", "units")
-# A field differs from its surrogate only by more than this. Up to here the cause may be the pixels,
-# as for a field of two values, whose surrogate has all.
+# A field counts as different from its surrogate only if a number differs by more than this. The
+# pixels alone can cause less, as when the field has two values and its surrogate is continuous.
 SURROGATE_TOLERANCES = {
     ("contours", "d_f"): 0.03,
     ("contours", "d_perimeter"): 0.03,
@@ -124,7 +124,7 @@ class Analysis:
         found = []
         for (test, name), least in SURROGATE_TOLERANCES.items():
             ours, theirs = (Estimate.of(a.results[test], name) for a in (self, self.surrogate))
-            # Both rest on like scales, so their systematic errors cancel.
+            # Both estimates rest on similar scales, so their systematic errors cancel.
             if (gap := ours - theirs).is_known:
                 differs = abs(gap.value) > max(least, SIGNIFICANT_ERRORS * gap.statistical)
                 error = {"difference_error": gap.statistical}
@@ -236,7 +236,7 @@ def analyze(
     kept |= {key: np.array(kept[key]).tolist() for key in OF_FIELDS if key in kept}
     kind = {"kind": paths.ensembles[0].kind} if paths.ensembles else {}
     other = None
-    if surrogate is not None:  # Its slopes are averaged from the same scale on.
+    if surrogate is not None:  # The surrogate's exponents start at the same scale as the field's.
         on_same_scales = {
             "contours": contours(surrogate, onset=results["contours"]["onset"].item())
         }

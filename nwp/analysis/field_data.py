@@ -11,8 +11,8 @@ from nwp.curves.fields import typical_levels
 from nwp.curves.points import as_points
 from nwp.geometry.persistence import persistence_length
 
-# Where lines percolate, the largest reach across much of the frame. Below this reach a level is off
-# that point, and its lines are fractal only on small scales. Critical spins often span less.
+# A level's *reach* is the share of the frame that its largest line spans. With a smaller reach than
+# this, the lines do not percolate. The limit is lower for labels, since critical spins span less.
 MIN_REACH, MIN_REACH_OF_LABELS = 0.5, 0.2
 CURVES_FOR_UNIT = 1000  # The unit of length is measured on so many curves.
 
@@ -63,7 +63,7 @@ class FieldData:
 
     @property
     def copies(self) -> float:
-        """How many fields a run has on average."""
+        """The mean number of fields in a run, which is a set of correlated fields."""
         traced = np.isfinite(self["reach"]).any(1)
         return float(traced.sum() / len(set(self.runs[traced])))
 

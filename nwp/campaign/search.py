@@ -21,8 +21,8 @@ from nwp.model.goals import Wish
 from nwp.model.lattices.lattice import Lattice
 
 SEARCH_POINTS, SEARCH_SAMPLES = 7, 2 * FIRST_SAMPLES
-MAX_SEARCH_POINTS = 60  # A probability that has not been seen to rise by then jumps.
-RISE = (0.04, 0.7)  # In these shares of its limit, the probability counts as rising.
+MAX_SEARCH_POINTS = 60  # The search stops narrowing in once a size has so many values of rho.
+RISE = (0.04, 0.7)  # The probability counts as rising between these fractions of its limit.
 OFFSETS = (-0.9, 0.0, 0.9)  # Each size is sampled where its log-odds are so far from the critical.
 NEAR = 0.35  # An ensemble that is so near to one of the offsets serves for it.
 # These are the means and widths that the sketch takes for 1/nu, the critical log-odds and the two
@@ -72,7 +72,7 @@ def spread(wishes: list[Wish], low: float, high: float, lattice: Lattice) -> Pla
 
 
 def narrowed(scan: Scan, wishes: list[Wish], bracket: tuple[float, float]) -> Plan:
-    """Return a closer look at a size whose rise is not yet seen, if there is one to see."""
+    """Return finer steps of rho round the rise, if a size has under three points on that rise."""
     for wish in reversed(wishes):
         own = (wish.L == scan.L) & (bracket[0] <= scan.rho) & (scan.rho <= bracket[1])
         rho, share, rising = scan.rho[own], scan.p[own] / scan.limit, scan.is_rising[own]
@@ -90,7 +90,9 @@ def narrowed(scan: Scan, wishes: list[Wish], bracket: tuple[float, float]) -> Pl
 
 @dataclass(frozen=True)
 class Sketch:
-    """The parameters are rho_c, 1/nu, the critical log-odds, their slope in rho at L = 1, and the
+    """A quick fit of the collapse, which tells the search where to sample.
+
+    The parameters are rho_c, 1/nu, the critical log-odds, their slope in rho at L = 1, and the
     cubic's two higher coefficients.
     """
 

@@ -14,7 +14,7 @@ from nwp.errors import InputError
 MEDIAN = "median"
 MAX_LEVELS = 100
 MAX_LABELS = 16  # A field with more values than this is always taken for heights.
-PLATEAU = 0.05  # A value that this share of the pixels have is too coarse to interpolate from.
+PLATEAU = 0.05  # Lines are not interpolated beside a value that more than this share of pixels has.
 
 
 class Asked(NamedTuple):

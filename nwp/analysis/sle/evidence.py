@@ -39,7 +39,8 @@ END_LAW_ERROR = 0.05
 # This is the relative change of kappa for a unit change in the log-odds of a winding loop. On wired
 # cylinders and rectangles of L = 48 it is 0.1 to 0.2, but 0.2 to 0.5 for the winding angle.
 RESPONSE, RESPONSE_OF_WINDING = 0.15, 0.35
-BULK_REACH = 3  # The bulk responds as a lattice does that is so many times its largest scale.
+# In the bulk, kappa responds to rho as on a lattice whose L is this many times the largest scale.
+BULK_REACH = 3
 INCREMENTS = ("drift", "skewness", "kurtosis", "correlation", "running")
 # The estimates of kappa in the bulk, by the test of which each is the counterpart.
 IN_BULK = {
@@ -176,7 +177,7 @@ class Findings:
             }
 
     def add_error_of_rho(self) -> None:
-        """Add to each kappa what the error of rho_c does, if a campaign has sampled at rho_c."""
+        """Widen each kappa's systematic error by that of rho_c, if a campaign chose this rho."""
         if offset_from_critical(self.ensemble, 1) is None:
             return
         largest = np.nan_to_num(self._entry("bulk", self.ensemble)["scale_max"].item())

@@ -11,8 +11,8 @@ from nwp.analysis.statistics.estimate import Estimate
 from nwp.curves.field_grid import MAX_SIDE
 from nwp.words import phrase
 
-# Fields that are so many persistence lengths across, and whose area adds up to so many squared
-# ones, decide on the controls.
+# The controls get a firm verdict from fields with this side and this total area. Both are measured
+# in persistence lengths.
 AMPLE_SIDE, AMPLE_AREA = 128, 400_000
 NEED_LARGER = ("small_curves", "missing", "doubtful")  # More fields alone may not cure these.
 
@@ -37,9 +37,8 @@ def qualify_for_fields(judgement: Judgement, fields: FieldData) -> Record:
     side = min(max(ample, round(side * (2 if judgement["cause"] in NEED_LARGER else 1))), MAX_SIDE)
     area = fields["area"].sum() / fields.pixel**2 / fields.copies
     factor = 4.0
-    if (
-        judgement["cause"] == "few_samples"
-    ):  # An error of a third of the tolerance resolves a check.
+    if judgement["cause"] == "few_samples":
+        # A check is resolved once its error is a third of its tolerance.
         (worst,) = judgement["worst"]
         error = Estimate.of(worst, "difference" if "tests" in worst else "value").statistical
         factor = max(factor, (3 * error / worst["tolerance"]) ** 2)
