@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,7 @@ from nwp.analysis.scaling.critical_point import critical_point, is_scanned
 from nwp.analysis.scaling.loop_statistics import lacking, loop_statistics
 from nwp.analysis.scaling.walls import only_phase, scanned_walls, stiffness
 from nwp.analysis.sle.boundary_force import boundary_force
-from nwp.analysis.sle.bulk import bulk
+from nwp.analysis.sle.bulk import arms_for, bulk
 from nwp.analysis.sle.conformal_invariance import conformal_invariance, has_fixed_ends
 from nwp.analysis.sle.driving_function import driving_function
 from nwp.analysis.sle.end_point import end_point
@@ -29,15 +29,20 @@ from nwp.analysis.sle.evidence import Findings, ensembles_to_judge
 from nwp.analysis.sle.fractal_dimension import fractal_dimension
 from nwp.analysis.sle.left_passage import left_passage, takes_radius
 from nwp.analysis.sle.markov_property import has_continuations, markov_property
+from nwp.analysis.sle.rule import KAPPA_TOLERANCE
 from nwp.analysis.sle.unzipper import Progress, Unzipper
 from nwp.analysis.sle.verdict import Verdict, no_verdict, verdict_on
 from nwp.analysis.sle.winding_angle import winding_angle
 from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
 from nwp.analysis.statistics.estimate import Estimate
+from nwp.checks import number
 from nwp.errors import InputError
+from nwp.limits import MAX_SAMPLES
 from nwp.model.grid import CONTROL, MODEL
 
-MAX_PATHS = 10_000
+MAX_PATHS = 10_000  # at the default tolerance
+TOLERANCE_RANGE = (0.001, 0.25)
+ERROR_PER_TOLERANCE = 0.3  # A verdict needs about this error in kappa, times its tolerance.
 RADII = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)  # The checkpoints are moved to these fractions of L.
 OF_FIELDS = ("fields", "fields_with_lines", "independent_fields", "level", "level_kind", "units")
 # A field counts as different from its surrogate only if a number differs by more than this. The
@@ -158,7 +163,8 @@ def analyze(
     ds: xr.Dataset | Samples,
     *,
     L_min: float | None = None,
-    max_paths: int | None = MAX_PATHS,
+    tolerance: float = KAPPA_TOLERANCE,
+    max_paths: int | Literal["auto"] | None = "auto",
     progress: Progress | None = None,
     surrogate: xr.Dataset | None = None,
 ) -> Analysis:
@@ -173,10 +179,14 @@ def analyze(
         Samples from a store, `nwp.simulate`, `nwp.from_curves`, `nwp.from_fields` or `nwp.control`.
     L_min
         Leave smaller sizes out of the fits over sizes.
+    tolerance
+        The fraction of kappa by which two estimates may differ, from 0.001 to 0.25. The tolerances
+        of all other checks are in proportion. Half the tolerance needs four times the samples, and
+        curves of about twice the size.
     max_paths
-        The costly tests use only so many paths, or all if this is None. `driving_function`,
-        `boundary_force`, `bulk` and `left_passage_by_radius` also report only on the ensembles
-        that are judged.
+        The costly tests use only so many paths, or all if this is None. The default is 10,000, and
+        more for a smaller tolerance. `driving_function`, `boundary_force`, `bulk` and
+        `left_passage_by_radius` also report only on the ensembles that are judged.
     progress
         Is called with the paths unzipped and their total.
     surrogate
@@ -191,6 +201,7 @@ def analyze(
 
         - `result`: "compatible", "incompatible" or "undecided" for plain SLE; `reason` says why,
           and `cause` gives the kind of reason in a word, such as "few_samples".
+        - `tolerance`: the one that was asked for.
         - `estimates`, `pairs`, `laws`: the estimates of kappa, their differences, and the
           consistency checks, which are 0 for SLE. `not_run` names the tests that lack data.
           `worst` has the difference and the check that stand most in the way of a pass.
@@ -209,6 +220,9 @@ def analyze(
     >>> nwp.analysis.analyze(walks).verdict[0]["result"]
     'compatible'
     """
+    tolerance = number("tolerance, a fraction of kappa,", tolerance, *TOLERANCE_RANGE)
+    if max_paths == "auto":
+        max_paths = min(round(MAX_PATHS * max(KAPPA_TOLERANCE / tolerance, 1) ** 2), MAX_SAMPLES)
     samples = Samples.of(ds)
     results = _scaling_results(samples, L_min)
     if is_of_fields := any(map(FieldData.of, samples.ensembles)):
@@ -223,7 +237,7 @@ def analyze(
     if paths.ensembles:
         # Walls may be SLE anywhere in the spin glass, and not only at its transition.
         lenient, of_tori = replace(paths.trimmed(), is_strict=False), None if scanned else scan
-        of_paths, verdict = _tests_of_sle(lenient, of_tori, L_min, max_paths, progress)
+        of_paths, verdict = _tests_of_sle(lenient, of_tori, L_min, tolerance, max_paths, progress)
         results = of_paths | results
     else:
         verdict = [
@@ -240,7 +254,7 @@ def analyze(
         on_same_scales = {
             "contours": contours(surrogate, onset=results["contours"]["onset"].item())
         }
-        other = analyze(surrogate)
+        other = analyze(surrogate, tolerance=tolerance)
         other = replace(other, results=other.results | on_same_scales)
     return Analysis(results, verdict, kept | kind, other)
 
@@ -249,6 +263,7 @@ def _tests_of_sle(
     paths: Samples,
     scan: xr.Dataset | None,
     L_min: float | None,
+    tolerance: float,
     max_paths: int | None,
     progress: Progress | None,
 ) -> tuple[dict[str, xr.Dataset], list[Verdict]]:
@@ -270,10 +285,14 @@ def _tests_of_sle(
             costly["driving_function"] = driving_function(in_domain, max_paths=max_paths)
             costly["boundary_force"] = boundary_force(in_domain, max_paths=max_paths)
         # A field's lines are many and mostly short, so `max_paths` does not apply to them.
-        costly["bulk"] = bulk(judged, max_paths=max_paths if bounded.ensembles else None)
+        costly["bulk"] = bulk(
+            judged,
+            max_paths=max_paths if bounded.ensembles else None,
+            max_arms=arms_for(judged, ERROR_PER_TOLERANCE * tolerance),
+        )
         results = {name: future.result() for name, future in running.items()} | costly
     series = list(bounded.series(None, L_min))
-    findings = [Findings(each, results, series) for each in all_judged]
+    findings = [Findings(each, results, series, tolerance) for each in all_judged]
     for found in findings:
         if found.ensemble.has_boundary:
             found.add_domain(unzipper)

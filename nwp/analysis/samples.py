@@ -77,7 +77,7 @@ class Samples:
         for ensembles in groups.values():
             chosen = [ensemble for ensemble in ensembles if ensemble.has_width(width)]
             alike = _of_one_aspect_ratio(ensembles)
-            if width is None and len(chosen) < 2 and len(alike) > 1:
+            if width is None and len(chosen) < min(len(alike), 2):
                 chosen = alike
             if len(true_to_size := [e for e in chosen if not e.has_unlike_ends]) > 1:
                 chosen = true_to_size

@@ -26,7 +26,7 @@ def stage_of(samples: int, goals: str) -> str:
 
 def progress_of(attrs: Attributes) -> Progress | None:
     """Return the store's progress, unless it has none for its present goals and plan."""
-    if not (goals := Goals.from_json(attrs.get("goals", "null"))) or "progress" not in attrs:
+    if not (goals := Goals.of(attrs)) or "progress" not in attrs:
         return None
     found: Progress = json.loads(attrs["progress"])
     samples = sum(row["samples"] for row in json.loads(attrs["ensembles"]))
@@ -36,7 +36,7 @@ def progress_of(attrs: Attributes) -> Progress | None:
 def is_final(attrs: Attributes) -> bool:
     """Return whether the store's plan is its last one."""
     progress = progress_of(attrs)
-    return progress["is_final"] if progress else not json.loads(attrs.get("goals", "null"))
+    return progress["is_final"] if progress else not Goals.of(attrs)
 
 
 def conclusion(attrs: Attributes) -> list[str]:
@@ -51,7 +51,7 @@ def conclusion(attrs: Attributes) -> list[str]:
 
 def errors_so_far(attrs: Attributes) -> str:
     """Say how large each error is, as in "rho_c to 0.0012 (target 0.0005)"."""
-    goals, progress = Goals.from_json(attrs.get("goals", "null")), progress_of(attrs)
+    goals, progress = Goals.of(attrs), progress_of(attrs)
     errors = progress["errors"] if progress else {}
     return ", ".join(
         f"{name} {'not yet known' if errors.get(name) is None else f'to {errors[name]:.3g}'} "

@@ -9,7 +9,16 @@ import typer
 
 from nwp import terminal
 from nwp.cli import arguments
-from nwp.cli.arguments import Details, Figures, Json, MaxPaths, Report, Smallest, StoresToRead
+from nwp.cli.arguments import (
+    Details,
+    Figures,
+    Json,
+    MaxPaths,
+    Report,
+    Smallest,
+    StoresToRead,
+    Tolerance,
+)
 from nwp.files import write_file
 from nwp.terminal import say, show
 from nwp.words import phrase
@@ -30,7 +39,8 @@ def analyze(
     paths: StoresToRead = None,
     json: Json = False,
     L_min: Smallest = None,
-    max_paths: MaxPaths = arguments.MAX_PATHS,
+    tolerance: Tolerance = arguments.TOLERANCE,
+    max_paths: MaxPaths = None,
     details: Details = False,
     report: Report = None,
     figures: Figures = None,
@@ -38,7 +48,7 @@ def analyze(
     """Print whether the paths are compatible with SLE, or the critical point of a scan."""
     arguments.check_report(report, figures)
     samples, stores = _read(paths)
-    analysis, (done, total) = analysed(samples, L_min, max_paths), _counts(stores)
+    analysis, (done, total) = analysed(samples, L_min, tolerance, max_paths), _counts(stores)
     names = ", ".join(str(contents.source.path) for contents in stores)
     heading, facts = f"{names}, {done:,} of {total:,} samples", {"done": done, "total": total}
     present(heading, analysis, facts, json, details, _steps_to_finish(stores))
@@ -51,12 +61,13 @@ def report(
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
     figures: Figures = None,
     L_min: Smallest = None,
-    max_paths: MaxPaths = arguments.MAX_PATHS,
+    tolerance: Tolerance = arguments.TOLERANCE,
+    max_paths: MaxPaths = None,
 ) -> None:
     """Write the verdict, the estimates and the figures as one HTML file."""
     arguments.check_report(out, figures)
     samples, stores = _read(paths)
-    _report_on_stores(out, figures, analysed(samples, L_min, max_paths), samples, stores)
+    _report_on_stores(out, figures, analysed(samples, L_min, tolerance, max_paths), samples, stores)
 
 
 def _read(paths: list[str] | None) -> tuple["Samples", list["StoreContents"]]:
@@ -79,7 +90,8 @@ def _read(paths: list[str] | None) -> tuple["Samples", list["StoreContents"]]:
 def analysed(
     ds: "xr.Dataset | Samples",
     L_min: float | None,
-    max_paths: int,
+    tolerance: float,
+    max_paths: int | None,
     surrogate: "xr.Dataset | None" = None,
 ) -> "Analysis":
     """Analyse the samples, with a progress bar if that takes long."""
@@ -89,7 +101,8 @@ def analysed(
         return analyze(
             ds,
             L_min=L_min,
-            max_paths=max_paths or None,
+            tolerance=tolerance,
+            max_paths="auto" if max_paths is None else max_paths or None,
             progress=meter.progress,
             surrogate=surrogate,
         )

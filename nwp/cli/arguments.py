@@ -48,8 +48,19 @@ FirstRow = Annotated[
     typer.Option(min=1, metavar="LINE", help="The line of a table's first row, if it is in doubt."),
 ]
 Smallest = Annotated[int | None, typer.Option("--L-min", help="Leave smaller sizes out of fits.")]
-MAX_PATHS = 10_000
-MaxPaths = Annotated[int, typer.Option(min=0, help="Paths for the driving function; 0 for all.")]
+TOLERANCE = 0.1
+Tolerance = Annotated[
+    float,
+    typer.Option(min=0.001, max=0.25, help="The fraction of kappa by which estimates may differ."),
+]
+MaxPaths = Annotated[
+    int | None,
+    typer.Option(
+        min=0,
+        help="Paths for the driving function; 0 for all. By default 10,000, and more for a smaller "
+        "tolerance.",
+    ),
+]
 Report = Annotated[Path | None, typer.Option(help="Also write a report to this HTML file.")]
 Figures = Annotated[
     Path | None,

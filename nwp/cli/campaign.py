@@ -165,7 +165,7 @@ def status(store: StoreToRead = None, json: Json = False) -> None:
         totals["core_hours_left"] += totals["core_hours"] * progress["later_seconds"] / nominal
     if json:
         now: dict[str, object] = {"disk_bytes_used": used, "inodes": inodes}
-        if goals := Goals.from_json(attrs.get("goals", "null")):
+        if goals := Goals.of(attrs):
             now |= {"until": goals.until, "is_final": False, "errors": dict.fromkeys(goals.until)}
             now |= {
                 k: v for k, v in (progress or {}).items() if k not in ("stage", "later_seconds")

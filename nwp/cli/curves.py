@@ -9,7 +9,7 @@ import typer
 from nwp import terminal
 from nwp.cli import arguments
 from nwp.cli.analyze import analysed, present, write_report
-from nwp.cli.arguments import Decimal, Details, Figures, FirstRow, Json, MaxPaths, Report
+from nwp.cli.arguments import Decimal, Details, Figures, FirstRow, Json, MaxPaths, Report, Tolerance
 from nwp.errors import InputError, prefix_errors
 from nwp.terminal import say
 
@@ -57,7 +57,8 @@ def curves(
     decimal: Decimal = None,
     first_row: FirstRow = None,
     json: Json = False,
-    max_paths: MaxPaths = arguments.MAX_PATHS,
+    tolerance: Tolerance = arguments.TOLERANCE,
+    max_paths: MaxPaths = None,
     report: Report = None,
     figures: Figures = None,
     details: Details = False,
@@ -81,7 +82,9 @@ def curves(
     elif is_bulk(geometry):
         say(_geometry(ds))
     name = _title_of(files)
-    _analyse_and_show(ds, name, json, details, max_paths, report, figures, points=read.points)
+    _analyse_and_show(
+        ds, name, json, details, tolerance, max_paths, report, figures, points=read.points
+    )
 
 
 def fields(
@@ -130,7 +133,8 @@ def fields(
     decimal: Decimal = None,
     first_row: FirstRow = None,
     json: Json = False,
-    max_paths: MaxPaths = arguments.MAX_PATHS,
+    tolerance: Tolerance = arguments.TOLERANCE,
+    max_paths: MaxPaths = None,
     report: Report = None,
     figures: Figures = None,
     details: Details = False,
@@ -165,7 +169,9 @@ def fields(
     )
     with prefix_errors("The surrogates"):
         shuffled = other.dataset(lambda _: None) if surrogate else None
-    _analyse_and_show(ds, _title_of(files), json, details, max_paths, report, figures, shuffled)
+    _analyse_and_show(
+        ds, _title_of(files), json, details, tolerance, max_paths, report, figures, shuffled
+    )
 
 
 def control(
@@ -188,7 +194,8 @@ def control(
         Path | None, typer.Option(help="Also write the curves to this CSV file.")
     ] = None,
     json: Json = False,
-    max_paths: MaxPaths = arguments.MAX_PATHS,
+    tolerance: Tolerance = arguments.TOLERANCE,
+    max_paths: MaxPaths = None,
     report: Report = None,
     figures: Figures = None,
     details: Details = False,
@@ -216,7 +223,7 @@ def control(
     if save is not None:
         write_curves(save, ds["curve"].values.ravel())
         say(f"Wrote the curves to {save}")
-    _analyse_and_show(ds, ds.attrs["control"], json, details, max_paths, report, figures)
+    _analyse_and_show(ds, ds.attrs["control"], json, details, tolerance, max_paths, report, figures)
 
 
 def _title_of(files: list[Path]) -> str:
@@ -245,14 +252,15 @@ def _analyse_and_show(
     name: str,
     json: bool,
     details: bool,
-    max_paths: int,
+    tolerance: float,
+    max_paths: int | None,
     report: Path | None,
     figures: Path | None,
     surrogate: "xr.Dataset | None" = None,
     **facts: Any,
 ) -> None:
     """Print the analysis, and write the report if one is wanted. `facts` go into the JSON."""
-    analysis, count = analysed(ds, None, max_paths, surrogate), int(ds["length"].count())
+    analysis, count = analysed(ds, None, tolerance, max_paths, surrogate), int(ds["length"].count())
     counted = f"{count:,} curve{'s' * (count > 1)}"
     present(f"{name}, {counted}", analysis, {"curves": count, **facts}, json, details)
     if report is not None:

@@ -14,7 +14,7 @@ from nwp import checks
 from nwp.arrays import Points
 from nwp.checks import require_memory
 from nwp.curves.dataset import from_curves
-from nwp.curves.in_shapes import absorbed_walk, between_wired_sides, tree_path, walks_in
+from nwp.curves.in_shapes import between_wired_sides, tree_path, walks_in
 from nwp.curves.sle import least_force, sle
 from nwp.curves.upward import SIZE_RATIO
 from nwp.curves.walks import loop_erased_walk, percolation_hull, reflected_loop_erased_walk
@@ -25,7 +25,7 @@ from nwp.model.grid import Grid, with_model_number
 KAPPA = {"lerw": 2.0, "reflected-lerw": 2.0, "percolation": 6.0, "sle": None, "tree": math.nan}
 FORCE = {"reflected-lerw": -1.0}
 REFLECTED = {"lerw": False, "reflected-lerw": True}
-WIRED = {"lerw": absorbed_walk, "tree": tree_path}
+WIRED = {"lerw": loop_erased_walk, "tree": tree_path}
 WALKS = {
     "lerw": loop_erased_walk,
     "reflected-lerw": reflected_loop_erased_walk,
@@ -47,6 +47,7 @@ def control(
     seed: int = 0,
     stretch: float = 1.0,
     shape: str | None = None,
+    aspect: float | None = None,
     markov: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> xr.Dataset:
@@ -81,6 +82,8 @@ def control(
         For the two walks: "disc" or "box", in place of the strip. They then run between the
         model's own fixed ends, and the Dataset is like that of `nwp.simulate`, without rho.
         "lerw" and "tree" also run between the sides of the shape "wired".
+    aspect
+        With a shape, L_x / L, as in `nwp.simulate`.
     markov
         With a shape, add a fresh continuation to each walk, as the experiment "markov" does.
         "lerw" has the domain Markov property, and "reflected-lerw" lacks it.
@@ -123,8 +126,10 @@ def control(
     d_f = 1 + np.nan_to_num(true_kappa, nan=2) / 8
     require_memory(round((40 if shape else 400) * samples * sum(size**d_f for size in sizes)))
     attrs = {"control": name, "kappa": true_kappa, "force": force, "stretch": stretch, "seed": seed}
-    if shape is not None or markov or name == "tree":
-        ensembles = ensemble_combinations(shape or "wired", sizes, None, 0, DEFAULT_LATTICE)
+    if shape is not None or aspect is not None or markov or name == "tree":
+        ensembles = ensemble_combinations(
+            shape or "wired", sizes, None, 0, DEFAULT_LATTICE, aspect=aspect
+        )
         grid = Grid(dict.fromkeys(ensembles, samples))
         is_wired = all(ensemble.domain.has_wired_sides for ensemble in grid.samples)
         if stretch != 1 or name not in (WIRED if is_wired else REFLECTED) or (markov and is_wired):

@@ -19,7 +19,7 @@ from scipy.sparse.linalg import spsolve
 
 from nwp._numba import inline, kernel
 from nwp.arrays import Codes, Floats, Indices, Integers, Mask, Points
-from nwp.curves.walks import LEFT, RIGHT, UP, loop_erased_walk, random_bits
+from nwp.curves.walks import LEFT, RIGHT, UP, random_bits
 from nwp.errors import InputError
 from nwp.geometry.steps import letters
 from nwp.model.domains.domain import PathDomain
@@ -150,14 +150,6 @@ def _as_simulated(
             region = grid.region(ensemble, variable, slice(len(samples)))
             values[name][region] = [sample[name] for sample in samples]
     return grid.dataset(variables, values).squeeze("rho", drop=True)
-
-
-def absorbed_walk(rng: np.random.Generator, L: int, L_x: int) -> Points:
-    """Draw a loop-erased walk from the row y = 0 to the row y = L, which both absorb it.
-
-    The width plays no part: at L_x = 4L, about one walk in 1e5 would wind round the cylinder.
-    """
-    return loop_erased_walk(rng, L)
 
 
 def tree_path(rng: np.random.Generator, L: int, L_x: int) -> Points:

@@ -14,9 +14,12 @@ REFLECTED_WIDTH = 32  # a reflected walk strays twice as far
 RIGHT, LEFT, UP, DOWN = range(4)
 
 
-def loop_erased_walk(rng: np.random.Generator, L: int) -> Points:
-    """Walk on the square lattice from y = 0 to y = L, never returning to 0, and erase the loops."""
-    exits = np.empty((L, WIDTH * L), np.int8)
+def loop_erased_walk(rng: np.random.Generator, L: int, L_x: int | None = None) -> Points:
+    """Walk on the square lattice from y = 0 to y = L, never returning to 0, and erase the loops.
+
+    With `L_x` the walk runs on a cylinder of that many columns, and otherwise in an endless strip.
+    """
+    exits = np.empty((L, L_x or WIDTH * L), np.int8)
     _walk(int(rng.integers(2**63)), exits)
     return _without_loops(exits)
 

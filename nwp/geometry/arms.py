@@ -36,6 +36,13 @@ def _resample(curves: Bundle, lengths: Floats, even: Bundle) -> None:
         out[-1] = z[-1]
 
 
+def every_other_point(arms: Bundle) -> Bundle:
+    """Return the arms with their first point, their third, their fifth and so on."""
+    counts = np.diff(arms.bounds)
+    is_kept = (np.arange(len(arms.points)) - np.repeat(arms.bounds[:-1], counts)) % 2 == 0
+    return Bundle(arms.points[is_kept], np.append(0, np.cumsum((counts + 1) // 2)))
+
+
 def cut_arms(curves: Bundle, roots: Integers, ways: Integers, radius: float) -> Bundle:
     """Follow the curves from each root until they first get `radius` away from it.
 

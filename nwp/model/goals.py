@@ -1,8 +1,9 @@
 """What a campaign asks for, if its run is to choose the samples or the values of rho."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nwp.model.ensemble import Ensemble
 from nwp.model.lattices.lattice import Lattice
@@ -36,8 +37,9 @@ class Goals:
         return json.dumps(asdict(self), separators=(",", ":"))
 
     @classmethod
-    def from_json(cls, text: str) -> "Goals | None":
-        if not (found := json.loads(text)):
+    def of(cls, attrs: Mapping[str, Any]) -> "Goals | None":
+        """Return the goals that the attributes of a store or a Dataset record, if any."""
+        if not (found := json.loads(attrs.get("goals", "null"))):
             return None
         wishes = tuple(Wish(*wish) for wish in found["wishes"])
         return cls(wishes, found["until"], found["bracket"] and tuple(found["bracket"]))

@@ -20,7 +20,7 @@ from nwp.analysis.results import Record, record
 from nwp.analysis.samples import merit
 from nwp.analysis.scaling.walls import has_free_ends, only_phase
 from nwp.analysis.sle.evidence import IN_BULK
-from nwp.analysis.sle.rule import Judgement, describe
+from nwp.analysis.sle.rule import KAPPA_TOLERANCE, Judgement, describe
 from nwp.analysis.sle.verdict import Verdict, has_own_verdict, kappa_of
 from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
 from nwp.analysis.statistics.estimate import Estimate
@@ -197,6 +197,8 @@ def _verdict(verdict: Verdict, analysis: Analysis, is_main: bool, explain: bool)
     headline += phrase(f"verdict.{result}", noun=noun)
     if is_main and verdict["rho"] is not None:
         headline += f", at rho = {verdict['rho']:g}"
+    if verdict["tolerance"] != KAPPA_TOLERANCE:
+        headline += f", with a tolerance of {100 * verdict['tolerance']:g}%"
     if "contours" in analysis.results:  # The contours have said what the data are.
         key = "field.too_small" if verdict["cause"] == "missing" and verdict["needs"] else ""
         return Finding(headline, _conclusion(verdict, key), result=result)

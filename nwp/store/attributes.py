@@ -124,9 +124,7 @@ def campaign_of(path: Path, attrs: Attributes) -> Campaign:
     labels = json.loads(attrs["labels"]) if attrs["nwp_format"] >= 5 else None
     grid = Grid(samples, attrs.get("checkpoints", 0), labels)
     variables = {name: setup.variables[name] for name in names}
-    return Campaign(
-        setup, grid, variables, attrs.get(MODEL_NUMBER), Goals.from_json(attrs.get("goals", "null"))
-    )
+    return Campaign(setup, grid, variables, attrs.get(MODEL_NUMBER), Goals.of(attrs))
 
 
 def planned(attrs: Attributes, setup: Setup) -> dict[Ensemble, int]:

@@ -136,7 +136,7 @@ def test_values_that_do_not_follow_the_fit_are_not_extrapolated():
     found = analysis.results["bulk"].squeeze()
     assert not found.kappa_dimension_is_extrapolated
     assert found.kappa_dimension == found.kappa_dimension_measured
-    assert "allows no extrapolation" in " ".join(str(analysis).split())
+    assert "need no extrapolation, or allow none" in " ".join(str(analysis).split())
     assert analysis.verdict[0]["result"] != "compatible"
 
 

@@ -24,7 +24,7 @@ MAX_CURVES = 4000  # Only the first curves are examined.
 SIDES = {"left": -1, "right": 1}
 TAIL = 0.025  # This fraction of the curves, those that stray furthest to one side, form the tail.
 # A rho is off the critical point once the log-odds of a winding loop have moved by this much. A
-# chance of 50% has then become one of 12% or 88%.
+# chance of 50% has then become one of 12% or 88%. The limit shrinks with the verdict's tolerance.
 MAX_LOG_ODDS = 2.0
 
 
@@ -112,9 +112,10 @@ def criticality(ensemble: EnsembleData, evidence: Evidence, scan: xr.Dataset | N
     """Combine both signs. Curves from elsewhere have no rho, and count as critical."""
     if ensemble.domain is None:
         return Criticality(True)
-    signs = [from_sizes(evidence), from_scan(scan, ensemble.rho, ensemble.L)]
+    most = MAX_LOG_ODDS * evidence.leeway
+    signs = [from_sizes(evidence), from_scan(scan, ensemble.rho, ensemble.L, most)]
     if (offset := offset_from_critical(ensemble, ensemble.L)) is not None:
-        signs.append(Criticality(SIGNIFICANT_ERRORS * offset < MAX_LOG_ODDS))
+        signs.append(Criticality(SIGNIFICANT_ERRORS * offset < most))
     return max(signs, key=lambda sign: (bool(sign.why_off), sign.is_known))
 
 
@@ -130,7 +131,9 @@ def offset_from_critical(ensemble: EnsembleData, size: float) -> float | None:
     return float(distance * found["slope"] * size ** found["power"])
 
 
-def from_scan(scan: xr.Dataset | None, rho: float | None, L: float) -> Criticality:
+def from_scan(
+    scan: xr.Dataset | None, rho: float | None, L: float, log_odds: float = MAX_LOG_ODDS
+) -> Criticality:
     """Tell whether rho is near enough to the scan's rho_c for a lattice of size L."""
     if scan is None or rho is None or not scan["converged"]:
         return Criticality(False)
@@ -143,7 +146,7 @@ def from_scan(scan: xr.Dataset | None, rho: float | None, L: float) -> Criticali
     if rising.sum() < 2:
         return Criticality(False)
     slope = abs(np.polyfit(x[rising], logit(p[rising]), 1)[0])
-    critical_width = MAX_LOG_ODDS / slope / L ** (1 / scan["nu"].item())
+    critical_width = log_odds / slope / L ** (1 / scan["nu"].item())
     if abs(rho - rho_c) > uncertainty + critical_width:
         return Criticality(True, phrase("assumption.far_from_scan", rho=rho, rho_c=rho_c))
     return Criticality(bool(uncertainty < critical_width))
@@ -153,7 +156,8 @@ def from_sizes(evidence: Evidence) -> Criticality:
     """Tell whether kappa is the same at all sizes, as it is only at the critical point."""
     changes = {name: found for name, found in evidence.checks.items() if name in COMPARE_SIZES}
     for name, change in changes.items():
-        if abs(change.value) > max(TOLERANCES[name], SIGNIFICANT_ERRORS * change.statistical):
+        most = TOLERANCES[name] * evidence.leeway
+        if abs(change.value) > max(most, SIGNIFICANT_ERRORS * change.statistical):
             way = "assumption.straighten" if change.value < 0 else "assumption.fill"
             return Criticality(True, phrase(way, what=phrase(f"check.{name}"), change=change.value))
     return Criticality(bool(changes))

@@ -11,9 +11,10 @@ arm's size, so each octave of sizes gives a kappa of its own. The same arms give
 length grows as r**(1 + kappa / 8) with the distance r from the root, and the variance of their
 angle grows as (kappa / 4) ln r.
 
-At small scales all three read low, and the more so the larger kappa is. Each is therefore
-extrapolated to large scales, if it approaches them as SLE does. The increments of M must also be
-Gaussian and uncorrelated, and the arms must prefer no direction.
+At small scales all three read low, and the more so the larger kappa is. Near kappa = 2 they are
+level from about 8 steps on, and the mean over those scales is the result. Values that still move
+are extrapolated to large scales, if they approach them as SLE does. The increments of M must also
+be Gaussian and uncorrelated, and the arms must prefer no direction.
 
 `bulk_arms` draws the arms, and this module makes the estimates.
 """
@@ -30,22 +31,40 @@ from nwp.analysis.field_data import CURVES_FOR_UNIT, FieldData
 from nwp.analysis.results import Field, Row, estimate, noted, per_ensemble
 from nwp.analysis.samples import Samples
 from nwp.analysis.sle.boundary_force import CHECKS, IncrementMeans
-from nwp.analysis.sle.bulk_arms import SCALES, ArmSums, arm_sums, effective_count
+from nwp.analysis.sle.bulk_arms import (
+    FIRST_CLEAN_SCALE,
+    LARGEST_SCALE,
+    MIN_SCALES,
+    SCALES,
+    ArmSums,
+    arm_sums,
+    effective_count,
+    size_of_domain,
+)
 from nwp.analysis.sle.divider import lasting_quadrupole
 from nwp.analysis.statistics import jackknife
+from nwp.analysis.statistics.decision import SIGNIFICANT_ERRORS
 from nwp.analysis.statistics.finite_size import systematic_error
 from nwp.analysis.statistics.weighted_fit import WeightedFit
 from nwp.arrays import Floats
 from nwp.checks import integer
 from nwp.geometry.persistence import persistence_length
 from nwp.limits import MAX_SAMPLES
+from nwp.model.goals import Goals
 from nwp.words import short
 
-MAX_ARMS = 40_000
+# With so many arms at each scale, their number does not stand in the way of this error in kappa.
+MAX_ARMS, ERROR_OF_MAX_ARMS = 400_000, 0.01
+MOST_ARMS = 10**9
 # A scale is used only if it has this many roots, in effectively this many independent blocks.
 MIN_ROOTS, MIN_BLOCKS = 100, 8
 MIN_SCALES_FOR_FIT = 3
-MIN_SCALES_FOR_VERDICT = 4
+# Above this kappa the values of all controls move at every scale that can be reached.
+MAX_LEVEL_KAPPA = 2.5
+# Level values are off by up to these factors times (kappa / 2)**3 / r. They are set on the walk.
+LATTICE = {"kappa": 0.15, "kappa_dimension": 0.24, "kappa_winding": 0.24}
+# In a domain that is too small for clean scales, they are off by this factor times (r / size)**2.
+BOUNDARY = 4.0
 # What kappa lacks at the scale r falls as r**-exponent. Level lines of white noise and of the free
 # field show about 0.63 and 0.75. The two other exponents give the systematic error.
 EXPONENT, OTHER_EXPONENTS = 2 / 3, (1 / 2, 1.0)
@@ -58,32 +77,68 @@ KURTOSIS_TAIL = 1.2
 MISFIT = 0.003  # Values whose fit has a smaller p-value do not follow its form.
 
 
-def _estimates(mean: ArmSums, scales: Floats) -> Row:
+def _estimates(mean: ArmSums, scales: Floats, size: float) -> tuple[Row, int]:
+    """Return the estimates, and the number of the first scale of the measured values."""
     by_scale = {
-        "kappa": mean.growth / mean.time,
+        "kappa": mean.growth / mean.growth_time,
         "kappa_dimension": 8 * (np.log2(mean.outer_steps / mean.inner_steps) - 1),
         "kappa_winding": 4 * mean.winding_growth / np.log(2),
     }
     row: Row = {}
+    first = _first_measured(scales, by_scale["kappa"])
+    kappa = _mean_from(first, by_scale["kappa"])[0]
+    from_boundary = BOUNDARY * (scales[-1] / size) ** 2 * (scales[-1] > LARGEST_SCALE * size)
     for name, values in by_scale.items():
-        limit, systematic, fitted = _extrapolate(scales, values)
-        measured = _upper_mean(values)
-        if follows := bool(np.isfinite(fitted).all()):
-            row |= {"kappa_fitted": fitted} if name == "kappa" else {}
-        else:  # The limit is then unknown, and may be as far away as the fit would put it.
-            limit, systematic = measured, math.hypot(systematic, limit[0] - measured[0])
+        limit = measured = _mean_from(first, values)
+        from_lattice = LATTICE[name] * max(kappa / 2, 1) ** 3 * np.mean(1 / scales[first:])
+        change, noise = _change_per_octave(scales, values, first)
+        systematic, follows = max(from_lattice, systematic_error([change], noise)), False
+        if kappa > MAX_LEVEL_KAPPA or abs(change) > from_lattice + SIGNIFICANT_ERRORS * noise:
+            extrapolated, systematic, fitted = _extrapolate(scales, values)
+            if follows := bool(np.isfinite(fitted).all()):
+                limit = extrapolated
+                row |= {"kappa_fitted": fitted} if name == "kappa" else {}
+            else:  # The limit is then unknown, and may be as far away as the fit would put it.
+                systematic = math.hypot(systematic, extrapolated[0] - measured[0])
         row |= jackknife.summary(f"{name}_by_scale", values)
         row |= jackknife.summary(f"{name}_measured", measured)
         row |= jackknife.summary(name, limit, keep_replicates=True)
-        row |= {f"{name}_systematic": systematic, f"{name}_is_extrapolated": follows}
+        row[f"{name}_systematic"] = math.hypot(systematic, from_boundary)
+        row[f"{name}_is_extrapolated"] = follows
     deviations = _moments(mean) | {"anisotropy": _anisotropy(mean, by_scale["kappa"])}
+    row |= jackknife.summary("kurtosis_by_scale", deviations["kurtosis"])
     for name, values in deviations.items():
-        row |= _over_upper_scales(name, scales, values)
+        row |= _deviation(name, scales, values, first)
     shortfall = max(-float(np.asarray(row["kurtosis"])), 0)
     row["kurtosis_error"] = np.exp(KURTOSIS_TAIL * shortfall) * np.asarray(row["kurtosis_error"])
     # The changes from each scale to the one that is twice as large.
     changes = np.log(by_scale["kappa"][:, 2:] / by_scale["kappa"][:, :-2])
-    return row | _over_upper_scales("running", scales[2:], changes)
+    return row | _deviation("running", scales[2:], changes, min(first, len(scales) - 3)), first
+
+
+def _first_measured(scales: Floats, kappa: Floats) -> int:
+    """Return the number of the scale from which the measured values are averaged.
+
+    They lie in the upper half of the scales, and among the clean ones if there are three. Further
+    scales are left out as long as the lattice's effect outweighs what they add to the statistics.
+    """
+    count = len(scales)
+    least = max(count // 2, min(int(np.searchsorted(scales, FIRST_CLEAN_SCALE)), count - 3))
+
+    def error(first: int) -> float:
+        noise = float(jackknife.error(_mean_from(first, kappa)[1:]))
+        return math.hypot(noise, LATTICE["kappa"] / scales[first])
+
+    candidates = range(least, max(count - MIN_SCALES, least) + 1)
+    return next((k for k in candidates[:-1] if error(k + 1) > 0.9 * error(k)), candidates[-1])
+
+
+def _change_per_octave(scales: Floats, values: Floats, first: int) -> tuple[float, float]:
+    """Return how the measured values change for a doubled scale, and the error of that change."""
+    used = slice(min(first, len(scales) - 3), None)
+    line = WeightedFit.line(np.log2(scales[used]), _variance(values)[0, used])
+    slope = line.parameters(values[:, used].T)[1]
+    return float(slope[0]), float(jackknife.error(slope[1:]))
 
 
 def _variance(values: Floats) -> Floats:
@@ -124,10 +179,9 @@ def _extrapolate(scales: Floats, values: Floats) -> tuple[Floats, float, Floats]
     return limit, math.hypot(systematic, *from_omitted), fitted if follows else fitted * np.nan
 
 
-def _upper_mean(values: Floats) -> Floats:
-    """Return the weighted mean over the upper half of the scales, with replicates."""
-    half = values.shape[1] // 2
-    return np.average(values[:, half:], 1, 1 / _variance(values)[:, half:])
+def _mean_from(first: int, values: Floats) -> Floats:
+    """Return the weighted mean over the scales from the number `first` on, with replicates."""
+    return np.average(values[:, first:], 1, 1 / _variance(values)[:, first:])
 
 
 def _moments(mean: ArmSums) -> dict[str, Floats]:
@@ -146,18 +200,18 @@ def _anisotropy(mean: ArmSums, kappa: Floats) -> Floats:
     return (lasting * np.exp(-1j * direction)).real
 
 
-def _over_upper_scales(name: str, scales: Floats, values: Floats) -> Row:
-    """Average a quantity that is 0 for SLE over the upper half of the scales.
+def _deviation(name: str, scales: Floats, values: Floats, first: int) -> Row:
+    """Average a quantity that is 0 for SLE over the scales from the number `first` on.
 
-    It has a systematic error only if it has shrunk from the lower half.
+    It has a systematic error only if it has shrunk from as many scales below.
     """
-    weights, half = 1 / _variance(values), len(scales) // 2
-    upper, systematic = _upper_mean(values), 0.0
-    lower = np.average(values[:, :half], 1, weights[:, :half]) if half else upper
+    below = max(2 * first - len(scales), 0)
+    upper, systematic = _mean_from(first, values), 0.0
+    lower = _mean_from(below, values[:, :first]) if first else upper
     if abs(lower[0]) > abs(upper[0]):
         move = upper - lower
         noise = float(jackknife.error(move[1:]))
-        systematic = systematic_error([move[0]], noise, scales[half] / scales[0])
+        systematic = systematic_error([move[0]], noise, scales[first] / scales[below])
     return {**jackknife.summary(name, upper), f"{name}_systematic": systematic}
 
 
@@ -181,29 +235,33 @@ def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Ro
     used = int(np.argmin([*is_enough, False]))  # The scales up to the first gap are used.
     row["scale_middle"] = 2**0.5 * unit * SCALES[:used]
     row |= {"unit": unit, "arms": 2 * sums.roots.sum(0)[:used]}
-    if used < MIN_SCALES_FOR_VERDICT:
-        reach = 2 * SCALES[MIN_SCALES_FOR_VERDICT - 1] * unit
+    if used < MIN_SCALES:
+        reach = 2 * SCALES[MIN_SCALES - 1] * unit
         row |= noted("few_scales", unit=short(unit, 2), reach=short(reach))
     if used < MIN_SCALES_FOR_FIT:
         return row
     # Each sum becomes a mean over roots, with replicates, of shape (rows, scales).
     totals = [jackknife.means([values[:, :used]]) for values in sums]
     with np.errstate(all="ignore"):  # Curves that do not wander give 0/0.
-        found = _estimates(ArmSums(*(total / totals[0] for total in totals)), SCALES[:used])
+        mean = ArmSums(*(total / totals[0] for total in totals))
+        found, start = _estimates(mean, SCALES[:used], size_of_domain(ensemble) / unit)
     if not all(np.isfinite(np.asarray(value)).all() for value in found.values()):
         return row | noted("no_wandering")
+    is_extrapolated = any(found[f"{name}_is_extrapolated"] for name in LATTICE)
     ends = {
-        "scale_min": SCALES[0],
-        "scale_measured": SCALES[used // 2],
+        "scale_min": SCALES[0 if is_extrapolated else start],
+        "scale_measured": SCALES[start],
         "scale_max": 2 * SCALES[used - 1],
     }
     row |= found | {name: scale * unit for name, scale in ends.items()}
-    return row | (_by_level(by_level, slice(used // 2, used)) if fields else {})
+    return row | (_by_level(by_level, slice(start, used)) if fields else {})
 
 
 def _by_level(sums: ArmSums, scales: slice) -> Row:
     """Return the measured kappa of each level of a field that has enough roots at these scales."""
-    roots, growth, time = (x[..., scales].sum(2).T for x in (sums.roots, sums.growth, sums.time))
+    roots, growth, time = (
+        x[..., scales].sum(2).T for x in (sums.roots, sums.growth, sums.growth_time)
+    )
     is_enough = (roots.sum(0) >= MIN_ROOTS) & (effective_count(roots) >= MIN_BLOCKS)
     kappa = jackknife.means([growth]) / np.where(is_enough, jackknife.means([time]), np.nan)
     return dict(jackknife.summary("kappa_by_level", kappa))
@@ -217,18 +275,26 @@ FIELDS = {
     "scale_measured": Field("scale from which the measured values are averaged, in those units"),
     "scale_max": Field("largest scale used, in the curves' own units"),
     "scale_middle": Field("middle of the octave, in the curves' own units", ("scale",)),
+    **estimate("kurtosis_by_scale", "kurtosis over one octave", ("scale",)),
 }
-for _name in ("kappa", "kappa_dimension", "kappa_winding"):
+for _name in LATTICE:
     FIELDS |= estimate(_name, f"{_name} at large scales", replicates=True, systematic=True)
     FIELDS |= estimate(f"{_name}_by_scale", f"{_name} over one octave", ("scale",))
-    FIELDS |= estimate(f"{_name}_measured", f"{_name} over the upper half of the scales")
+    FIELDS |= estimate(f"{_name}_measured", f"{_name} over the largest scales")
     FIELDS[f"{_name}_is_extrapolated"] = Field(f"whether {_name} is extrapolated", blank=False)
 for _name in (*CHECKS, "anisotropy"):
-    FIELDS |= estimate(_name, f"{_name}, over the upper half of the scales", systematic=True)
+    FIELDS |= estimate(_name, f"{_name}, over the largest scales", systematic=True)
+
+
+def arms_for(samples: Samples, error: float = math.inf) -> int:
+    """Return enough arms for this error in kappa, and for the one that a campaign has asked for."""
+    goals = Goals.of(samples.ds.attrs)
+    error = min(error, ERROR_OF_MAX_ARMS, goals.until.get("kappa", error) if goals else error)
+    return round(min(MAX_ARMS * (ERROR_OF_MAX_ARMS / error) ** 2, MOST_ARMS))
 
 
 def bulk(
-    ds: xr.Dataset | Samples, *, max_paths: int | None = None, max_arms: int = MAX_ARMS
+    ds: xr.Dataset | Samples, *, max_paths: int | None = None, max_arms: int | None = None
 ) -> xr.Dataset:
     """Measure kappa round typical points of the curves, far from any boundary.
 
@@ -244,7 +310,8 @@ def bulk(
         Use only so many curves of each ensemble.
     max_arms
         Follow at most so many arms at each scale. More arms give smaller errors until they cover
-        the curves, and take longer in proportion.
+        the curves, and take longer in proportion. The default is 400,000, or as many as the
+        campaign's target for kappa needs.
 
     Returns
     -------
@@ -254,12 +321,14 @@ def bulk(
         - `kappa_measured`, `kappa_dimension_measured`, `kappa_winding_measured`: from the driving
           function, from the fractal dimension and from the winding angle, as means over the scales
           from `scale_measured` up. For a field, `kappa_by_level` is the first for each `level`.
-        - `kappa`, `kappa_dimension`, `kappa_winding`: the same, extrapolated to large scales. They
-          agree for SLE. If the values do not follow the fit, the measured one stands here with a
-          larger systematic error, and `kappa_is_extrapolated`, `kappa_dimension_is_extrapolated`
-          or `kappa_winding_is_extrapolated` is false.
-        - `kappa_by_scale`, `kappa_dimension_by_scale`, `kappa_winding_by_scale`: the same over the
-          octave that starts at each `scale`. `kappa_fitted` is the fit, and `arms` counts the arms.
+        - `kappa`, `kappa_dimension`, `kappa_winding`: the values at large scales, which agree for
+          SLE. They are the measured ones, unless those still move with the scale. Then they are
+          extrapolated, and `kappa_is_extrapolated`, `kappa_dimension_is_extrapolated` or
+          `kappa_winding_is_extrapolated` is true. Moving values that do not follow the fit stay as
+          measured, with a larger systematic error.
+        - `kappa_by_scale`, `kappa_dimension_by_scale`, `kappa_winding_by_scale` and
+          `kurtosis_by_scale`: the values over the octave that starts at each `scale`.
+          `kappa_fitted` is the fit, if there is one, and `arms` counts the arms.
         - `unit`: the distance over which the curves lose their direction. `scale` is in this unit.
         - `scale_min`, `scale_max`: the range that was used, in the curves' own units.
           `scale_middle` is the middle of each octave, in those units too.
@@ -267,7 +336,7 @@ def bulk(
         - `running`: the relative change of kappa for a doubled scale.
         - `anisotropy`: the size of the mean of exp(2 i theta), where theta is an arm's direction.
 
-        The last six are 0 for SLE, and are measured over the upper half of the scales. The
+        The last six are 0 for SLE, and are means over the scales from `scale_measured` up. The
         systematic errors are `kappa_systematic`, `kappa_dimension_systematic`,
         `kappa_winding_systematic`, `drift_systematic`, `skewness_systematic`,
         `kurtosis_systematic`, `correlation_systematic`, `running_systematic` and
@@ -281,9 +350,9 @@ def bulk(
     """
     if max_paths is not None:
         max_paths = integer("max_paths", max_paths, 1, MAX_SAMPLES)
-    max_arms = integer("max_arms", max_arms, 1000, 10**9)
-    measure = partial(_measure, max_paths=max_paths, max_arms=max_arms)
     samples = Samples.of(ds)
+    arms = arms_for(samples) if max_arms is None else integer("max_arms", max_arms, 1000, MOST_ARMS)
+    measure = partial(_measure, max_paths=max_paths, max_arms=arms)
     if (fields := next(map(FieldData.of, samples.ensembles), None)) is None:
         return per_ensemble(samples, measure, FIELDS, needed=1, scale=SCALES)
     declared = FIELDS | estimate("kappa_by_level", "kappa_measured at one level", ("level",))

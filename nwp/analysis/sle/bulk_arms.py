@@ -5,9 +5,11 @@ direction. Lengths are in units of the distance over which the curves lose their
 of the `SCALES` r, roots are drawn evenly along the curves, and their arms are followed from the
 scale r to the scale 2 r.
 
-A root is used only if it has *room* for that: it must be further than 2 r from the boundary, and
-well further from its curve's ends, or lie on a closed curve that is much larger. That depends on
-the root's place alone. Keeping the arms that happen to get far would favour straight ones.
+A root is used only if it has *room* for that: it must be well away from its curve's ends, or lie on
+a closed curve that is much larger. A boundary, a curve's real ends and a cylinder's period disturb
+arms from further off still, so `_undisturbed_room` keeps to the middle of the domain and to scales
+of up to a sixteenth of its size. All this depends on the root's place alone. Keeping the arms that
+happen to get far would favour straight ones.
 
 Arms of one curve overlap, so they are not independent. The jackknife therefore leaves out whole
 curves, or whole runs of correlated fields, or if those are few, square tiles of the plane.
@@ -26,20 +28,33 @@ from nwp.analysis.ensemble_data import EnsembleData
 from nwp.analysis.field_data import FieldData
 from nwp.analysis.statistics import jackknife
 from nwp.arrays import Floats, Integers, Points
-from nwp.geometry.arms import arm_exits, cut_arms, evenly_resampled
+from nwp.geometry.arms import arm_exits, cut_arms, evenly_resampled, every_other_point
 from nwp.geometry.bundle import Bundle
+from nwp.geometry.measures import golden_sequence
 from nwp.geometry.outlines import sizes_of
 from nwp.geometry.whole_plane import unzip_arms
 
 SCALES = 2 * 2 ** (np.arange(17) / 2)
 SPACING = 0.5  # The curves are resampled at this interval, so that their own points do not matter.
+# From the first of these scales on the lattice matters little. Kappa is then taken from arms with a
+# point in each unit, since the straight pieces below that length add time but no variance. Such
+# long steps raise the kurtosis, so the higher moments keep all points up to the second scale.
+FIRST_CLEAN_SCALE, FIRST_COARSE_SCALE = 8, 20
+SHARE_BELOW_CLEAN = 0.1  # Smaller scales get this share of the arms, as the lattice limits them.
+MIN_SCALES = 4  # A verdict needs so many scales, which a small domain therefore keeps.
+# At an eighth of a strip's height, kappa from d_f reads 3% low for loop-erased walks. So the scales
+# end at the one that is nearest to a sixteenth.
+LARGEST_SCALE = 2**0.25 / 16
+BOUNDARY_CLEARANCE = (
+    4.0  # Outside the middle half, a root lies so many times 2 r from the boundary.
+)
 CANDIDATE_STRIDE = 4  # Every fourth of those points may become a root.
 END_CLEARANCE = 1.5  # An open curve's ends must be this many times 2 r away from the root.
 LOOP_CLEARANCE = 3.0  # A closed curve's diagonal must be this many times 2 r.
 # Roots that are closer than this fraction of an arm's length would add almost nothing new.
 DENSEST_ROOTS = 0.25
 # Unzipping an arm of n points costs n**2, so fewer arms are taken once they have more than this.
-COSTLY_POINTS = 350
+COSTLY_POINTS = 110
 SHORTEST_TIME = 5e-4  # A point that adds less Loewner time is passed over: see `unzip_arms`.
 TILES = 32  # The errors need about this many independent fields, curves or tiles.
 ROOTS_PER_TASK = 256
@@ -58,6 +73,7 @@ class ArmSums(NamedTuple):
     # This is the growth of M's variance. A curve of finite steps lags behind a Brownian motion, so
     # it includes the increment's covariance with the half octave before it.
     growth: Floats
+    growth_time: Floats  # This is the time on the arms from which the growth is taken.
     increment: Floats
     square: Floats
     cube: Floats
@@ -138,6 +154,35 @@ def room_on(curves: Bundle, curve: Integers, index: Integers) -> Floats:
     )
 
 
+def _undisturbed_room(depth: Floats, across: Floats | float, size: float) -> Floats:
+    """Return how far arms may be followed from roots at this distance from the boundary.
+
+    `across` is the distance between opposite sides, and `size` the smaller of that and the period.
+    """
+    most = max(2 * LARGEST_SCALE * size, 2 * SCALES[MIN_SCALES - 1] + 1e-9)
+    room = np.where(depth >= across / 4, depth, depth / BOUNDARY_CLEARANCE)
+    return np.minimum(room, most)
+
+
+def _room_on_fragments(curves: Bundle, curve: Integers, to_end: Floats) -> Floats:
+    """Treat the ends of open curves as a boundary, whose size is that of a typical one of them.
+
+    A curve's own size would not do, since the largest scales would then see only the straightest.
+    """
+    span = abs(curves.points[curves.bounds[1:] - 1] - curves.points[curves.bounds[:-1]])[curve]
+    if not span.any():
+        return np.full(len(curve), np.inf)
+    room = _undisturbed_room(to_end, span, float(np.median(span[span > 0])))
+    return np.where(span > 0, room, np.inf)
+
+
+def size_of_domain(ensemble: EnsembleData) -> float:
+    """Return the domain's height or its period, whichever is less, or infinity without a domain."""
+    if not ensemble.has_boundary:
+        return np.inf
+    return min(ensemble.frame.across, ensemble.domain.span if ensemble.domain else np.inf)
+
+
 def _candidates(
     ensemble: EnsembleData, unit: float, max_paths: int | None
 ) -> Iterator[_Candidates]:
@@ -152,8 +197,12 @@ def _candidates(
         z, room = curves.points[index], room_on(curves, curve, index)
         level = source = np.zeros(len(index), int)
         if ensemble.has_boundary:
-            room = np.minimum(room, ensemble.frame.depth(z * unit) / unit)
-        if fields:
+            depth, across = ensemble.frame.depth(z * unit) / unit, ensemble.frame.across / unit
+            size = size_of_domain(ensemble) / unit
+            room = np.minimum(room, _undisturbed_room(depth, across, size))
+        elif not fields:  # The ends of a field's lines are mere cuts, but these may be real.
+            room = np.minimum(room, _room_on_fragments(curves, curve, room * END_CLEARANCE))
+        else:
             (x, y), level = fields.in_frame(z * unit, done + curve), fields.level[done + curve]
             width, height = np.abs(fields["frame"][0, 2:]) / unit
             z = x * width + 1j * y * height
@@ -179,7 +228,10 @@ def _survey(all_candidates: Iterator[_Candidates], max_arms: int) -> tuple[Integ
         groups.append(found.group[usable[::stride]])
         places.append(found.place[usable[::stride]])
         weights.append(np.full(len(groups[-1]), float(stride)))
-    affordable = max_arms / 2 / np.maximum(arm_points / COSTLY_POINTS, 1) ** 2
+    unzipped = np.where(SCALES < FIRST_COARSE_SCALE, arm_points, arm_points / 2)
+    share = np.maximum(unzipped / COSTLY_POINTS, 1) ** -2
+    share = np.where(SCALES < FIRST_CLEAN_SCALE, np.minimum(share, SHARE_BELOW_CLEAN), share)
+    affordable = max_arms / 2 * share
     strides = np.maximum(counts / affordable, DENSEST_ROOTS * arm_points / CANDIDATE_STRIDE)
     tile = _tile_side(np.concatenate(groups), np.concatenate(places), np.concatenate(weights))
     return np.maximum(np.ceil(strides), 1).astype(int), tile
@@ -207,23 +259,45 @@ def effective_count(weights: Floats) -> Floats:
     return weights.sum(0) ** 2 / np.maximum((weights**2).sum(0), 1e-300)
 
 
+class _Motion(NamedTuple):
+    """What M does on each arm, in the terms of `ArmSums`."""
+
+    increment: Floats
+    earlier: Floats
+    time: Floats
+    growth: Floats
+
+
+def _motion(arms: Bundle, scale: float) -> _Motion:
+    # The earlier octave ends a little before the later one starts, because of the lag.
+    times = np.log(scale / 4 * 2 ** np.array([-1.25, -0.5, -0.25, 0, 1]))
+    drive = unzip_arms(arms, times, SHORTEST_TIME)
+    start, lagged, stop, inner, outer = (drive.tip + drive.root).T
+    x, elapsed = outer - inner, drive.time[:, 4] - drive.time[:, 3]
+    return _Motion(x, stop - start, elapsed, x * (x + 2 * (inner - lagged)))
+
+
 def _measure(curves: Bundle, roots: Integers, scale: float) -> Floats:
     """Return each root's terms of the `ArmSums`, of shape (roots, fields)."""
-    arms = cut_arms(curves, np.repeat(roots, 2), np.tile([1, -1], len(roots)), 2 * scale)
-    # The earlier octave ends a little before the later one starts, because of the lag.
-    drive = unzip_arms(
-        arms, np.log(scale / 4 * 2 ** np.array([-1.25, -0.5, -0.25, 0, 1])), SHORTEST_TIME
-    )
-    start, lagged, stop, inner, outer = (drive.tip + drive.root).T
-    x, earlier, t = outer - inner, stop - start, drive.time[:, 4] - drive.time[:, 3]
-    steps, angle = (values.T for values in arm_exits(arms, scale * np.array([0.25, 0.5, 1, 2])))
+    roots, ways = np.repeat(roots, 2), np.tile([1, -1], len(roots))
+    arms = cut_arms(curves, roots, ways, 2**1.25 * scale)
+    motion = _motion(arms if scale < FIRST_COARSE_SCALE else every_other_point(arms), scale)
+    (x, earlier, t), for_kappa = motion[:3], motion
+    if FIRST_CLEAN_SCALE <= scale < FIRST_COARSE_SCALE:
+        for_kappa = _motion(every_other_point(arms), scale)
+    # The lengths and angles depend on how a circle meets the lattice's sites. That averages out if
+    # each root has radii of its own, which are spread over half an octave.
+    zoom = 2 ** (golden_sequence(roots // CANDIDATE_STRIDE) / 2 - 0.25)
+    zoomed = Bundle(arms.points * np.repeat(zoom, np.diff(arms.bounds)), arms.bounds)
+    steps, angle = (values.T for values in arm_exits(zoomed, scale * np.array([0.25, 0.5, 1, 2])))
     # The angle of one arm also swings to and fro against the other arm. In their mean that cancels.
     winding = np.repeat((angle[:, ::2] + angle[:, 1::2]) / 2, 2, axis=1)
     terms = ArmSums(
         roots=np.ones(len(x)),
         time=t,
         squared_time=t**2,
-        growth=x * (x + 2 * (inner - lagged)),
+        growth=for_kappa.growth,
+        growth_time=for_kappa.time,
         increment=x,
         square=x**2,
         cube=x**3,
@@ -240,6 +314,6 @@ def _measure(curves: Bundle, roots: Integers, scale: float) -> Floats:
         outer_cosine=np.cos(2 * angle[3]),
         outer_sine=np.sin(2 * angle[3]),
     )
-    by_root = np.transpose(terms).reshape(len(roots), 2, -1).mean(axis=1)
+    by_root = np.transpose(terms).reshape(len(roots) // 2, 2, -1).mean(axis=1)
     # An arm that passes exactly through its own root cannot be unzipped. Its root is left out.
     return np.where(np.isfinite(by_root).all(axis=1, keepdims=True), by_root, 0)

@@ -41,6 +41,8 @@ END_LAW_ERROR = 0.05
 RESPONSE, RESPONSE_OF_WINDING = 0.15, 0.35
 # In the bulk, kappa responds to rho as on a lattice whose L is this many times the largest scale.
 BULK_REACH = 3
+# Values in the bulk are as near to SLE as those of a lattice of so many times their least scale.
+BULK_SIZE = 16
 INCREMENTS = ("drift", "skewness", "kurtosis", "correlation", "running")
 # The estimates of kappa in the bulk, by the test of which each is the counterpart.
 IN_BULK = {
@@ -110,10 +112,16 @@ class Findings:
     """
 
     def __init__(
-        self, judged: Judged, results: Mapping[str, xr.Dataset], series: list[list[EnsembleData]]
+        self,
+        judged: Judged,
+        results: Mapping[str, xr.Dataset],
+        series: list[list[EnsembleData]],
+        tolerance: float,
     ) -> None:
         self.judged, self.ensemble, self._results = judged, judged.ensemble, results
-        self.plain, self.with_force, self.in_bulk = Evidence(), Evidence(), Evidence(in_bulk=True)
+        size = self.ensemble.units_across if self.ensemble.has_boundary else 0.0
+        self.plain, self.with_force = Evidence(tolerance, size), Evidence(tolerance, size)
+        self.in_bulk = Evidence(tolerance, in_bulk=True)
         self.not_run: dict[str, str] = {}
         self.systematic: list[tuple[str, EnsembleData, str, float]] = []
         self._by_size: list[list[tuple[float, Estimate]]] = []
@@ -216,6 +224,7 @@ class Findings:
         if entry["cause"] != "":
             self.in_bulk.missing["bulk"] = entry["note"].item()
             return
+        self.in_bulk.size = BULK_SIZE * entry["scale_measured"].item() / entry["unit"].item()
         for test, name in IN_BULK.items():
             method = EXTRAPOLATION * bool(entry[f"{name}_is_extrapolated"])
             low = entry["scale_min" if method else "scale_measured"].item()

@@ -9,9 +9,12 @@ holds, fails or is doubtful. The result is:
 - "compatible" if all checks hold, every required test has run, and the *main pair* is resolved. The
   main pair is kappa from the fractal dimension against the most precise kappa from the curves'
   wandering. Any fractal curve has both, but only for SLE is there a reason for them to be equal.
-  "Resolved" means that the data rule out a difference of more than a quarter of kappa. In the
+  "Resolved" means that the data rule out a difference of more than 2.5 tolerances. In the
   bulk, two consistency checks must be resolved too.
 - "undecided" otherwise. The reason then says what is missing.
+
+A user may ask for a smaller tolerance in kappa, and all others shrink with it. Small lattices are
+further from SLE than that, so on those it takes more than the tolerance to fail.
 
 The rule was tried on curves with kappa from 1 to 6, and outside that range it decides nothing.
 """
@@ -27,7 +30,7 @@ from nwp.analysis.statistics.decision import RESOLUTION, SIGNIFICANT_ERRORS, Che
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.words import phrase
 
-# Two estimates may differ by this fraction of kappa. Each is built to be good to half of that.
+# By default two estimates may differ by this fraction of kappa. Each is good to half of that.
 KAPPA_TOLERANCE = 0.1
 TRIED_KAPPAS = (1.0, 6.0)
 # A check's tolerance is about the deviation that goes with an error of a tenth in kappa, or else
@@ -46,6 +49,7 @@ TOLERANCES = {
     "passage_misfit": 0.02,
     "end_misfit": 0.02,
 }
+SIZE_OF_TOLERANCES = 64  # On larger lattices the deviations of true SLE fall in proportion.
 TOLERANCES_IN_BULK = TOLERANCES | {"kurtosis": 0.1, "running": 0.1}
 # The level lines of a rough surface differ from SLE in their kurtosis alone, and those of a
 # stretched field in their anisotropy alone. So "compatible" must wait until both are resolved.
@@ -94,10 +98,23 @@ class Kappa(NamedTuple):
 class Evidence:
     """The estimates of kappa and the consistency checks that bear on one hypothesis."""
 
+    tolerance: float = KAPPA_TOLERANCE  # the fraction of kappa by which two estimates may differ
+    size: float = 0.0  # of the lattice, in persistence lengths
     kappas: list[Kappa] = field(default_factory=list)
     checks: dict[str, Estimate] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # why each required test could not run
     in_bulk: bool = False
+
+    @property
+    def leeway(self) -> float:
+        """The share of its default tolerance that a deviation must exceed in order to fail."""
+        lattice = SIZE_OF_TOLERANCES / max(self.size, SIZE_OF_TOLERANCES)
+        return max(self.tolerance / KAPPA_TOLERANCE, lattice)
+
+    def check(self, name: str, deviation: Estimate, default: float, resolved: bool) -> Check:
+        """Return the check of a deviation whose tolerance is by default `default`."""
+        tolerance = default * (self.tolerance / KAPPA_TOLERANCE)
+        return Check(name, deviation, tolerance, resolved, default * self.leeway)
 
 
 class Judgement(TypedDict):
@@ -106,6 +123,7 @@ class Judgement(TypedDict):
     result: Literal["compatible", "incompatible", "undecided"]
     cause: Cause
     reason: str
+    tolerance: float
     estimates: list[Record]  # In these three lists, `allowance` is the systematic error.
     pairs: list[Record]  # the second of two estimates minus the first
     laws: list[Record]  # the consistency checks
@@ -119,12 +137,13 @@ def judge(evidence: Evidence) -> Judgement:
     # Toward kappa = 8 a lattice's effects fade ever more slowly, so the tolerances are widened.
     widening = float(np.interp(typical, [4, 6], [1, 2]))
     couples = list(combinations(evidence.kappas, 2))
-    pairs = _pairs(couples, KAPPA_TOLERANCE * max(typical, TRIED_KAPPAS[0]) * widening)
+    pairs = _pairs(evidence, couples, KAPPA_TOLERANCE * max(typical, TRIED_KAPPAS[0]) * widening)
     tolerances, laws = TOLERANCES_IN_BULK if evidence.in_bulk else TOLERANCES, []
     for name, found in evidence.checks.items():
         # A check that compares sizes measures the fading itself, and so keeps its tolerance.
         tolerance = tolerances[name] * (1 if name in COMPARE_SIZES else widening)
-        laws.append(Check(name, found, tolerance, evidence.in_bulk and name in RESOLVED_IN_BULK))
+        resolved = evidence.in_bulk and name in RESOLVED_IN_BULK
+        laws.append(evidence.check(name, found, tolerance, resolved))
     cause, worst = _cause(evidence, pairs, laws, typical)
     records = {p.name: _pair_record(p, *two) for p, two in zip(pairs, couples, strict=True)}
     records |= {law.name: _law_record(law) for law in laws}
@@ -132,26 +151,27 @@ def judge(evidence: Evidence) -> Judgement:
         "result": _RESULTS.get(cause, "undecided"),
         "cause": cause,
         "reason": "",
+        "tolerance": evidence.tolerance,
         "estimates": list(map(_kappa_record, evidence.kappas)),
         "pairs": [records[pair.name] for pair in pairs],
         "laws": [records[law.name] for law in laws],
         "worst": [records[check.name] for check in worst],
     }
-    resolved = [check for check in (*pairs, *laws) if check.must_be_resolved]
-    return judgement | {"reason": _reason(judgement, evidence, typical, resolved)}
+    required = [check for check in (*pairs, *laws) if check.must_be_resolved]
+    return judgement | {"reason": _reason(judgement, evidence, typical, required)}
 
 
-def _pairs(couples: list[tuple[Kappa, Kappa]], tolerance: float) -> list[Check]:
+def _pairs(evidence: Evidence, couples: list[tuple[Kappa, Kappa]], tolerance: float) -> list[Check]:
     """Compare every two estimates. Only the main pair must be resolved."""
     candidates = [(a, b) for a, b in couples if a.test == DIMENSION and b.test != WINDING]
     main = min(candidates, key=lambda ab: (ab[1].estimate - ab[0].estimate).error, default=None)
     return [
         # Only the winding angle needs the finest turns, which a curve's points may leave out.
-        Check(
+        evidence.check(
             f"{b.test} - {a.test}",
             b.estimate - a.estimate,
             tolerance * (2 if WINDING in (a.test, b.test) else 1),
-            must_be_resolved=(a, b) == main,
+            resolved=(a, b) == main,
         )
         for a, b in couples
     ]

@@ -48,6 +48,9 @@ class Check:
         The largest value that does not count against the hypothesis.
     must_be_resolved
         If false, the check can refute the hypothesis, but a "yes" does not wait for a small error.
+    floor
+        A deviation that the lattice alone may cause. It takes the tolerance's place in deciding
+        whether the check fails, if it is larger.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Check:
     deviation: Estimate
     tolerance: float
     must_be_resolved: bool = True
+    floor: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.deviation, Estimate) or not isinstance(self.tolerance, Real):
@@ -71,7 +75,7 @@ class Check:
     def status(self) -> Status:
         """One of "holds", "doubtful" and "fails"."""
         size = abs(self.deviation.value)
-        if size > self.tolerance + SIGNIFICANT_ERRORS * self.deviation.error:
+        if size > max(self.tolerance, self.floor) + SIGNIFICANT_ERRORS * self.deviation.error:
             return "fails"
         # However large the systematic error is, it excuses no deviation that a "yes" rules out.
         excused = min(self.deviation.systematic, (RESOLUTION - 1) * self.tolerance)
