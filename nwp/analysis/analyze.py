@@ -224,11 +224,28 @@ def analyze(
     if max_paths == "auto":
         max_paths = min(round(MAX_PATHS * max(KAPPA_TOLERANCE / tolerance, 1) ** 2), MAX_SAMPLES)
     samples = Samples.of(ds)
-    results = _scaling_results(samples, L_min)
-    if is_of_fields := any(map(FieldData.of, samples.ensembles)):
-        results["contours"] = contours(samples)
-    elif surrogate is not None:
+    if surrogate is not None and not any(map(FieldData.of, samples.ensembles)):
         raise InputError("A surrogate is compared with fields: give the result of nwp.from_fields.")
+    run = partial(_analysis, L_min=L_min, tolerance=tolerance, max_paths=max_paths)
+    found = run(samples, progress=progress)
+    if surrogate is None:
+        return found
+    # The surrogate's exponents start at the same scale as the field's.
+    onset = found.results["contours"]["onset"].item()
+    return replace(found, surrogate=run(Samples.of(surrogate), onset=onset))
+
+
+def _analysis(
+    samples: Samples,
+    L_min: float | None,
+    tolerance: float,
+    max_paths: int | None,
+    progress: Progress | None = None,
+    onset: float | None = None,
+) -> Analysis:
+    results = _scaling_results(samples, L_min)
+    if is_of_fields := onset is not None or any(map(FieldData.of, samples.ensembles)):
+        results["contours"] = contours(samples, onset=onset)
     scan, scanned = results.get("critical_point"), scanned_walls(samples)
     # Walls are not fractal in the ferromagnet, so a scan that reaches it is not tested for SLE.
     is_glassy = scan is not None and bool(scanned) and only_phase(scan) == "spin glass"
@@ -249,14 +266,7 @@ def analyze(
     kept = {key: attrs[key] for key in names if key in attrs}
     kept |= {key: np.array(kept[key]).tolist() for key in OF_FIELDS if key in kept}
     kind = {"kind": paths.ensembles[0].kind} if paths.ensembles else {}
-    other = None
-    if surrogate is not None:  # The surrogate's exponents start at the same scale as the field's.
-        on_same_scales = {
-            "contours": contours(surrogate, onset=results["contours"]["onset"].item())
-        }
-        other = analyze(surrogate, tolerance=tolerance)
-        other = replace(other, results=other.results | on_same_scales)
-    return Analysis(results, verdict, kept | kind, other)
+    return Analysis(results, verdict, kept | kind)
 
 
 def _tests_of_sle(

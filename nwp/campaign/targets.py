@@ -10,7 +10,7 @@ from nwp.analysis.ensemble_data import EnsembleData
 from nwp.analysis.means import mean_with_error
 from nwp.analysis.results import entries
 from nwp.analysis.samples import Samples
-from nwp.analysis.sle.divider import MAX_CURVES
+from nwp.analysis.sle.fractal_dimension import log_lengths
 from nwp.campaign.allotment import MAX_GROWTH, Design, Plan, cost_of, grown
 from nwp.campaign.goals import first_samples, wishes_for_paths
 from nwp.campaign.round import Round
@@ -88,15 +88,12 @@ def _dimension(now: Round, samples: Samples, series: list[EnsembleData], limits:
     error, target = found["d_f_error"].item(), now.goals.until["d_f"]
     own = {each.definition: limits[each.definition] for each in series}
     if found["method"] != "sizes" or not all(each.has_enough for each in series):
-        wanted = _scaled(now, "d_f", error, own, MAX_CURVES)
-        if error > target and now.stored[series[-1].definition] >= MAX_CURVES:
-            now.say("unused", name="d_f", most=MAX_CURVES, remedy="Add sizes")
+        wanted = _scaled(now, "d_f", error, own)
     else:
         # This is the design of a straight line through the logarithms of the mean lengths.
-        lengths, counts = [each.column("length") for each in series], [now.stored[e] for e in own]
-        spreads = np.array([max(v.var(ddof=1) / v.mean() ** 2, 1e-12) / len(v) for v in lengths])
-        line = np.column_stack([np.log([e.L for e in own]), np.ones(len(own))])
-        design = Design(own, line, 1 / (spreads * counts), np.zeros(2), np.zeros(len(own)))
+        (x, _, variance), counts = log_lengths(series), [now.stored[e] for e in own]
+        line = np.column_stack([x, np.ones(len(own))])
+        design = Design(own, line, 1 / (variance * counts), np.zeros(2), np.zeros(len(own)))
         budget = (MAX_GROWTH - 1) * cost_of({e: now.stored[e] for e in own})
         wanted = design.allot(now.stored, np.array([target, np.inf]), budget)
     _pursue(now, "d_f", error, own, wanted, found["note"].item())
@@ -108,6 +105,6 @@ def _kappa(now: Round, samples: Samples, series: list[EnsembleData], limits: Pla
     error = found["kappa_error"].item() if found["cause"] == "" else math.nan  # as in a verdict
     own = {e.definition: limits[e.definition] for e in series}
     if not error <= now.goals.until["kappa"] and now.stored[series[-1].definition] >= MAX_PATHS:
-        now.say("unused", name="kappa", most=MAX_PATHS, remedy="Add a larger size")
+        now.say("unused", most=MAX_PATHS)
     wanted = _scaled(now, "kappa", error, own, MAX_PATHS)
     _pursue(now, "kappa", error, own, wanted, found["note"].item())

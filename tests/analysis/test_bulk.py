@@ -37,10 +37,28 @@ def test_fragments_give_kappa_however_they_lie_and_are_sampled(walks):
     )
 
 
+@pytest.mark.parametrize(("aspect", "size"), [(4, 256), (1, 256), (0.5, 128)])
+def test_the_scales_end_at_a_sixteenth_of_the_height_or_the_period(aspect, size):
+    walks = nwp.control("lerw", shape="wired", L=256, aspect=aspect, samples=100)
+    found = bulk(walks, max_arms=20_000).squeeze()
+    assert found.scale_max / 2 == pytest.approx(size / 16, rel=0.1)
+    assert not found.kappa_is_extrapolated
+    assert found.kappa == found.kappa_measured
+    assert abs(found.kappa - 2) < 3 * found.kappa_error
+    if size == 256:
+        assert found.scale_min == found.scale_measured == pytest.approx(8, rel=0.1)
+
+
+def test_a_small_domain_keeps_four_scales_and_a_larger_systematic_error():
+    small, large = bulk(nwp.control("lerw", L=(32, 128), samples=300)).kappa_systematic.values
+    assert small > 0.08 > large
+
+
 def test_level_lines_of_the_free_field_are_compatible():
     analysis = analyze(of_fields(random_fields.free_field, 10))
     (verdict,) = analysis.verdict
     assert_near(analysis.results["bulk"], 4)
+    assert analysis.results["bulk"].kappa_is_extrapolated
     assert (verdict["result"], verdict["in_bulk"]["result"]) == ("compatible", "compatible")
     assert "rules out" in verdict["reason"]
     assert verdict["with_force"]["result"] == "undecided"

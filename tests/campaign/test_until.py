@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.stats import chi2
 
 import nwp
-from nwp.analysis import Estimate, analyze, critical_point, fractal_dimension, means
+from nwp.analysis import Estimate, analyze, bulk, critical_point, fractal_dimension, means
 from nwp.campaign import file
 from nwp.campaign.allotment import cost_of
 from nwp.campaign.progress import conclusion, is_final
@@ -154,6 +154,13 @@ def test_a_target_that_has_no_estimate_is_not_met_and_the_run_says_why(folder):
     first, why = conclusion(finished(folder / "s.zarr", text).attrs)
     assert "kappa not yet known" in first
     assert "too few scales" in why
+
+
+def test_one_square_cylinder_is_sampled_until_kappa_has_its_error(folder):
+    text = 'until = {kappa = 0.04}\n[[ensemble]]\nshape = "wired"\nL = 64\naspect = 1\nrho = 0.34\n'
+    found = bulk(opened(finished(folder / "s.zarr", text + "samples = 5000"))).squeeze()
+    assert found.kappa_error <= 0.04
+    assert 100 < found.samples < 5000
 
 
 def test_a_grid_gets_its_samples_near_the_transition_and_no_target_gets_all(folder):

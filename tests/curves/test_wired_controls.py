@@ -39,6 +39,15 @@ def test_the_absorbed_walk_ends_where_a_random_walk_does():
     assert analysis.left_passage(walks)["samples"].item() == count
 
 
+def test_a_walk_on_a_narrow_cylinder_never_meets_itself():
+    walks = nwp.control("lerw", shape="wired", L=24, aspect=0.25, samples=50)
+    points = analysis.curve_points(walks).squeeze()
+    sites = points.x % 6 + 1j * points.y
+    for row, count in zip(sites.values, points.points.values, strict=True):
+        assert len(set(row[:count])) == count
+    assert abs(points.x).max() > 6
+
+
 def test_the_tree_path_is_analysed_as_a_control_without_a_known_kappa():
     text = str(analysis.analyze(nwp.control("tree", L=8, samples=20)))
     assert text.startswith("paths on minimum spanning trees; seed 0")

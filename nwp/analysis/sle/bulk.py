@@ -101,7 +101,7 @@ def _estimates(mean: ArmSums, scales: Floats, size: float) -> tuple[Row, int]:
             else:  # The limit is then unknown, and may be as far away as the fit would put it.
                 systematic = math.hypot(systematic, extrapolated[0] - measured[0])
         row |= jackknife.summary(f"{name}_by_scale", values)
-        row |= jackknife.summary(f"{name}_measured", measured)
+        row |= jackknife.summary(f"{name}_measured", measured, keep_replicates=True)
         row |= jackknife.summary(name, limit, keep_replicates=True)
         row[f"{name}_systematic"] = math.hypot(systematic, from_boundary)
         row[f"{name}_is_extrapolated"] = follows
@@ -280,7 +280,7 @@ FIELDS = {
 for _name in LATTICE:
     FIELDS |= estimate(_name, f"{_name} at large scales", replicates=True, systematic=True)
     FIELDS |= estimate(f"{_name}_by_scale", f"{_name} over one octave", ("scale",))
-    FIELDS |= estimate(f"{_name}_measured", f"{_name} over the largest scales")
+    FIELDS |= estimate(f"{_name}_measured", f"{_name} over the largest scales", replicates=True)
     FIELDS[f"{_name}_is_extrapolated"] = Field(f"whether {_name} is extrapolated", blank=False)
 for _name in (*CHECKS, "anisotropy"):
     FIELDS |= estimate(_name, f"{_name}, over the largest scales", systematic=True)

@@ -169,7 +169,8 @@ def _room_on_fragments(curves: Bundle, curve: Integers, to_end: Floats) -> Float
 
     A curve's own size would not do, since the largest scales would then see only the straightest.
     """
-    span = abs(curves.points[curves.bounds[1:] - 1] - curves.points[curves.bounds[:-1]])[curve]
+    first, last = curves.points[curves.bounds[:-1]], curves.points[curves.bounds[1:] - 1]
+    span: Floats = np.abs(last - first)[curve]
     if not span.any():
         return np.full(len(curve), np.inf)
     room = _undisturbed_room(to_end, span, float(np.median(span[span > 0])))

@@ -32,7 +32,6 @@ ORIGINS_PER_CURVE = 80  # A curve of the mean length gets this many.
 LONGEST_YARDSTICK = 0.45
 # This is the least distance of an origin from the boundary, in units of the longest yardstick.
 MIN_CLEARANCE = 1.6
-MAX_CURVES = 4000  # With more curves the statistical error would be far below the systematic one.
 # Curves must get this many steps and this many persistence lengths from the boundary. Otherwise the
 # yardsticks would show only the lattice, or only that the curves are smooth.
 MIN_DEPTH_STEPS, MIN_DEPTH_UNITS = 11, 5
@@ -66,7 +65,7 @@ class _Reading(NamedTuple):
 
 
 def _measure(ensemble: EnsembleData) -> Row:
-    row: Row = {"samples": min(ensemble.count, MAX_CURVES), "sizes_used": 1, "method": "yardsticks"}
+    row: Row = {"samples": ensemble.count, "sizes_used": 1, "method": "yardsticks"}
     first = next(ensemble.bundles())
     along = cumulative_lengths(first, 1)
     spacing = along[-1] / (ORIGINS_PER_CURVE * first.curves)
@@ -108,9 +107,9 @@ def _measure(ensemble: EnsembleData) -> Row:
 def _read(ensemble: EnsembleData, lengths: Floats, power: float) -> _Reading:
     first = next(ensemble.bundles())
     mean_length = cumulative_lengths(first, power)[-1] / first.curves
-    bundles = ensemble.bundles(MAX_CURVES)
     sums = jackknife.means(
-        _sums(ensemble, b, power, mean_length / ORIGINS_PER_CURVE, lengths) for b in bundles
+        _sums(ensemble, b, power, mean_length / ORIGINS_PER_CURVE, lengths)
+        for b in ensemble.bundles()
     )
     spanned, cosine, sine = np.split(sums[:, 1:] / sums[:, :1], 3, axis=1)
     gains = spanned[:, 2:] - spanned[:, :-2]  # This is what doubling a yardstick adds.
