@@ -78,8 +78,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def show_json(document: object) -> None:
     """Print a document as standard JSON, in which NaN and infinity become null."""
     standard = json.loads(json.dumps(document), parse_constant=lambda name: None)
-    with _writing_results():
-        print(json.dumps(standard, indent=2), flush=True)
+    show(json.dumps(standard, indent=2))
 
 
 def duration(seconds: float) -> str:

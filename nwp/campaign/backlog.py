@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from nwp.model.ensemble import Ensemble
-from nwp.store.ranges import subtract_ranges
 from nwp.store.store import Store
 
 MIN_UNIT_SECONDS = 0.25  # Even the shortest unit should take this long, since a job has overhead.
@@ -100,3 +99,12 @@ class Backlog:
             if free[e]:
                 heapq.heappush(queue, (-sum(map(len, free[e])) / planned[e], e))
             yield from (WorkUnit(e, samples) for samples in unit)
+
+
+def subtract_ranges(ranges: list[range], holes: Iterable[range]) -> list[range]:
+    """Return the parts of `ranges` that lie in none of the `holes`."""
+    for hole in filter(None, holes):
+        start, stop = hole.start, hole.stop
+        cuts = ((r[: max(0, start - r.start)], r[max(0, stop - r.start) :]) for r in ranges)
+        ranges = [part for parts in cuts for part in parts if part]
+    return ranges

@@ -18,11 +18,10 @@ from typing import TypedDict
 
 from nwp.campaign.backlog import WorkUnit
 from nwp.store import processes
-from nwp.store.errors import writing_to
 from nwp.store.lease import Lease, LeaseLostError, hold
 from nwp.store.store import Store
 from nwp.store.urls import read_file
-from nwp.store.zarr_files import PRIVATE_FOLDER
+from nwp.store.zarr_files import PRIVATE_FOLDER, writing_to
 
 CLAIMS_FILE, CLAIMS_LEASE = f"{PRIVATE_FOLDER}/claimed.json", f"{PRIVATE_FOLDER}/claims-lease"
 RENEW_SECONDS, EXPIRE_SECONDS = 2.0, 30.0

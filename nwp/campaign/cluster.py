@@ -127,7 +127,7 @@ def _connect_to(address: str) -> Client:
         # Test the port first: a `Client` would wait for ever on one that accepts but does not
         # answer.
         asyncio.run(asyncio.wait_for(test_connection(), CONNECT_SECONDS))
-        # `gate` checks the versions that matter, on each worker.
+        # `dispatch.run_if_fit` checks the versions that matter, on each worker.
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # If another program listens there, Dask can raise anything.

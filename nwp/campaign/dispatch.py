@@ -21,7 +21,7 @@ from dataclasses import dataclass, field
 from distributed import Client, Future, KilledWorker, as_completed
 
 from nwp import terminal
-from nwp.campaign import gate, task
+from nwp.campaign import task
 from nwp.campaign.backlog import WorkUnit
 from nwp.errors import NwpError
 
@@ -31,7 +31,37 @@ SILENCE_SECONDS = 15.0  # Dask's workers send a heartbeat every 0.5 to 5 s.
 STUCK_SAMPLES, STUCK_SECONDS = 20, 15.0
 COMPILE_SECONDS = 180.0  # Until some job has returned, the workers may be compiling the solver.
 MAX_SUBMISSIONS = 3  # Dask gives up on each submission when four workers have died on it.
-_GATE = inspect.getsource(gate)
+
+
+def run_if_fit(python: str, version: str, job: bytes) -> tuple[str, object]:
+    """Return the worker's address, with the job's outcome or the reason why it cannot work here.
+
+    A worker of a user's cluster may have any software. This function is sent as text, because the
+    worker may lack nwp, and the bytecode of another version of Python could crash it. So it can use
+    no name of this module, and the scheduler needs no nwp either.
+    """
+    import pickle
+    import platform
+
+    import distributed
+
+    address, here = distributed.get_worker().address, platform.python_version()
+    if here.split(".")[:2] != python.split(".")[:2]:
+        return address, f"it has Python {here}, and this run has Python {python}"
+    try:
+        from nwp import __version__ as installed
+
+        if installed != version:
+            return address, f"it has nwp {installed}, and this run has nwp {version}"
+        unpacked = pickle.loads(job)
+    except ImportError as error:
+        return address, f"nwp {version} or a library is not installed there ({error})"
+    except Exception as error:  # A broken installation or a user's function can raise anything.
+        return address, str(error)
+    return address, unpacked.compute()
+
+
+_GATE = inspect.getsource(run_if_fit)
 
 
 @dataclass

@@ -192,12 +192,12 @@ def _inner_tables(top: TomlTable) -> tuple[TomlTable, dict[str, TomlTable]]:
 
     The [[ensemble]] tables are keyed by the words with which a message refers to each.
     """
-    _check_keys(top, _TOP_KEYS, places=_PLACE_OF_KEY)
+    _check_keys(top, _TOP_KEYS)
     disorder = top.get("disorder", {})
     if not isinstance(disorder, dict):
         raise InputError("disorder must be a table.")
     with prefix_errors("[disorder]"):
-        _check_keys(disorder, _DISORDER_KEYS, places=_PLACE_OF_KEY)
+        _check_keys(disorder, _DISORDER_KEYS)
     listed = top.get("ensemble")
     if isinstance(listed, dict):  # The user wrote [ensemble] with single brackets.
         listed = [listed]
@@ -208,26 +208,20 @@ def _inner_tables(top: TomlTable) -> tuple[TomlTable, dict[str, TomlTable]]:
         if not isinstance(table, dict):
             raise InputError("ensemble must be a table.")
         with prefix_errors(place):
-            _check_keys(table, _ENSEMBLE_KEYS, ["L", "rho", "samples"], places=_PLACE_OF_KEY)
+            _check_keys(table, _ENSEMBLE_KEYS, ["L", "rho", "samples"])
     return disorder, ensembles
 
 
-def _check_keys(
-    table: TomlTable,
-    allowed: Sequence[str],
-    required: Sequence[str] = (),
-    places: Mapping[str, str] | None = None,
-) -> None:
+def _check_keys(table: TomlTable, allowed: Sequence[str], required: Sequence[str] = ()) -> None:
     """Raise `InputError` if the table has a key that is not allowed, or lacks a required one.
 
-    `places` says where the keys of other tables belong. Unknown keys are reported first, because
-    a misspelt key is also the reason why the right one is missing.
+    Unknown keys come first, because a misspelt key is also the reason why the right one is missing.
     """
     for key in table:
         if key in allowed:
             continue
-        if places and key in places:
-            raise InputError(f"{key!r} belongs {places[key]}.")
+        if key in _PLACE_OF_KEY:
+            raise InputError(f"{key!r} belongs {_PLACE_OF_KEY[key]}.")
         unused = [name for name in allowed if name not in table]
         raise InputError(f"unknown key {key!r}. {checks.suggestion(key, unused or allowed)}")
     for key in required:

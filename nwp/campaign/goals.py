@@ -1,12 +1,33 @@
-"""Check a campaign's goals, and plan its first round, which rests on no samples."""
+"""A campaign's goals: checking them, planning the first round, and the progress toward them.
+
+The first round rests on no samples. After each round, the store records how far it has come.
+"""
+
+import json
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from nwp import checks
 from nwp.campaign import search
 from nwp.campaign.allotment import FIRST_SAMPLES, Plan
-from nwp.errors import InputError, prefix_errors
+from nwp.errors import InputError, NwpError, prefix_errors
 from nwp.model.goals import BETWEEN, CRITICAL, ESTIMATES, Goals, Wish
 from nwp.model.variables import SAMPLE
 from nwp.sim.setup import Setup
+from nwp.store.attributes import Attributes
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The store's attribute `progress`."""
+
+    stage: str  # tells whether the goals or the plan have changed since
+    is_final: bool  # if so, no further round follows
+    errors: dict[str, float | None]  # of each target, before the latest round
+    later_seconds: float = 0.0  # the work after the latest round, in nominal seconds
+    failure: str = ""  # why no transition was found
+    notes: Sequence[str] = ()
 
 
 def scanned_shape(setup: Setup) -> str:
@@ -14,12 +35,8 @@ def scanned_shape(setup: Setup) -> str:
     return "band" if "wall_energy" in setup.variables else "torus"
 
 
-def has_path(wish: Wish, setup: Setup) -> bool:
-    return wish.at(0, setup.lattice).has_path
-
-
 def wishes_for_paths(goals: Goals, setup: Setup) -> list[Wish]:
-    return [wish for wish in goals.wishes if wish.rho != BETWEEN and has_path(wish, setup)]
+    return [w for w in goals.wishes if w.rho != BETWEEN and w.at(0, setup.lattice).has_path]
 
 
 def targets_of_scan(goals: Goals, setup: Setup) -> dict[str, float]:
@@ -40,9 +57,9 @@ def scan_wishes(goals: Goals, setup: Setup) -> list[Wish]:
 
 
 def first_samples(wish: Wish, goals: Goals, setup: Setup) -> int:
-    """Return the samples with which an ensemble starts: all of them, if no target bears on it."""
+    """Return the first samples of a wish outside the scan: all, if no target bears on it."""
     ensemble = wish.at(0, setup.lattice)
-    has_target = (goals.until and wish in scan_wishes(goals, setup)) or any(
+    has_target = any(
         name in ("d_f", "kappa") and ensemble.has_path
         if name in ESTIMATES
         else setup.variables[name].applies_to(ensemble)
@@ -56,9 +73,11 @@ def first_round(goals: Goals, setup: Setup) -> Plan:
     if goals.bracket:
         searched = search.first_sizes([wish for wish in goals.wishes if wish.rho == BETWEEN])
         plan = search.spread(searched, *goals.bracket, setup.lattice)
+    scan = set(scan_wishes(goals, setup) if goals.until else ())
     for wish in goals.wishes:
         if isinstance(wish.rho, float):
-            plan[wish.at(wish.rho, setup.lattice)] = first_samples(wish, goals, setup)
+            count = FIRST_SAMPLES if wish in scan else first_samples(wish, goals, setup)
+            plan[wish.at(wish.rho, setup.lattice)] = min(count, wish.samples)
     return plan
 
 
@@ -113,3 +132,44 @@ def _targets(until: object, wishes: list[Wish], setup: Setup) -> dict[str, float
         if name not in names:
             raise InputError(f"unknown target {name!r}. {checks.suggestion(name, names)}")
     return {name: checks.number(name, until[name], 1e-12, 1e100) for name in sorted(until)}
+
+
+def stage_of(samples: int, goals: Goals) -> str:
+    return f"{samples} samples, goals {zlib.crc32(goals.to_json().encode())}"
+
+
+def progress_of(attrs: Attributes) -> Progress:
+    """Return the store's progress. That of other goals, or of another plan, counts as none."""
+    if not (goals := Goals.of(attrs)):
+        return Progress("", is_final=True, errors={})
+    if "progress" in attrs:
+        found = Progress(**json.loads(attrs["progress"]))
+        samples = sum(row["samples"] for row in json.loads(attrs["ensembles"]))
+        if found.stage == stage_of(samples, goals):
+            return found
+    return Progress("", is_final=False, errors=dict.fromkeys(goals.until))
+
+
+def is_final(attrs: Attributes) -> bool:
+    """Return whether the store's plan is its last one."""
+    return progress_of(attrs).is_final
+
+
+def conclusion(attrs: Attributes) -> list[str]:
+    """Return what there is to say once the last round is done, or raise why it has failed."""
+    if not (progress := progress_of(attrs)).is_final:
+        return []
+    if progress.failure:
+        raise NwpError(progress.failure)
+    reached = f"Statistical errors: {errors_so_far(attrs)}."
+    return [reached] * bool(progress.errors) + list(progress.notes)
+
+
+def errors_so_far(attrs: Attributes) -> str:
+    """Say how large each error is, as in "rho_c to 0.0012 (target 0.0005)"."""
+    goals, errors = Goals.of(attrs), progress_of(attrs).errors
+    return ", ".join(
+        f"{name} {'not yet known' if errors.get(name) is None else f'to {errors[name]:.3g}'} "
+        f"(target {target:g})"
+        for name, target in (goals.until if goals else {}).items()
+    )

@@ -11,7 +11,6 @@ from nwp.sim.setup import Setup
 from nwp.store.attributes import Campaign
 from nwp.store.create import create
 from nwp.store.identify import describe_format
-from nwp.store.replays import hand_over
 from nwp.store.store import Store
 
 
@@ -25,11 +24,6 @@ def find_campaign_file(file: Path, say: Callable[[str], None]) -> Path:
     return shipped()[str(file)]
 
 
-def is_campaign_file(path: Path) -> bool:
-    """Return whether the user means a campaign file by `path`, and not a store or a copy of one."""
-    return not describe_format(path) if path.is_file() else is_named_as_campaign_file(path)
-
-
 def is_named_as_campaign_file(path: Path) -> bool:
     """Return whether a command that mostly takes stores may take `path` for a campaign file.
 
@@ -38,21 +32,36 @@ def is_named_as_campaign_file(path: Path) -> bool:
     return path.suffix == ".toml" and not path.is_dir()
 
 
-def open_with_code(file: Path, path: Path, say: Callable[[str], None]) -> Store:
-    """Open the store at `path` as it is, and hand it the functions that the campaign file names."""
-    store = Store(path)
-    hand_over(store, read(find_campaign_file(file, say)).setup)
-    return store
+def open_to_run(
+    path: Path, store: Path | None, say: Callable[[str], None], **functions: Any
+) -> Store:
+    """Open the store at `path`, or create or extend the `store` of the campaign file at `path`.
 
-
-def add_functions(store: Store, **functions: Any) -> Store:
-    """Hand a user's `weights`, `graph` and `observables` to a store, which then records them."""
-    recorded = store.campaign
+    `functions` are a user's `weights`, `graph` and `observables`, which the store then records.
+    """
+    # Any file that is no copy of a store is taken for a campaign file, whatever its suffix.
+    is_campaign = not describe_format(path) if path.is_file() else is_named_as_campaign_file(path)
+    if is_campaign:
+        return create_from_file(path, store_of(path, store), say, **functions)
+    opened = open_without_file(path, store)
+    if all(function is None for function in functions.values()):
+        return opened
+    recorded = opened.campaign
     setup = recorded.setup.with_functions(**functions)
     if setup.lacks_model_code:
-        raise missing_code_error(store.path, setup, "campaign run")
+        raise missing_code_error(path, setup, "campaign run")
     variables = {name: v for name, v in recorded.variables.items() if not v.is_observable}
-    return create(Campaign(setup, recorded.grid, variables, goals=recorded.goals), store.path)[0]
+    return create(Campaign(setup, recorded.grid, variables, goals=recorded.goals), path)[0]
+
+
+def open_without_file(path: Path, store: Path | None) -> Store:
+    """Open the store at `path`. Refuse a further `store`, since `path` is no campaign file."""
+    if store is not None:
+        raise InputError(
+            f"The option `store` goes with a campaign file, but {path} is not one. Name that file, "
+            "or name the store alone."
+        )
+    return Store(path)
 
 
 def missing_code_error(path: Path, setup: Setup, command: str) -> InputError:
@@ -66,8 +75,9 @@ def missing_code_error(path: Path, setup: Setup, command: str) -> InputError:
     )
 
 
-def default_store(file: Path) -> Path:
-    return Path(file.stem + ".zarr")
+def store_of(file: Path, given: Path | None = None) -> Path:
+    """Return the path of a campaign file's store: the one that is `given`, or NAME.zarr here."""
+    return require_local(given or Path(file.stem + ".zarr"))
 
 
 def create_from_file(file: Path, path: Path, say: Callable[[str], None], **functions: Any) -> Store:

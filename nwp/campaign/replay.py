@@ -81,7 +81,7 @@ def replay(
         found = opening.find_campaign_file(Path(store), lambda message: None)
         setup = file.read(found, **functions).setup
         with suppress(NwpError):  # The campaign need not have been run.
-            live, is_beside_file = Store(opening.default_store(Path(store))), True
+            live, is_beside_file = Store(opening.store_of(Path(store))), True
     else:
         source = SampleSource(Path(store))
         setup, live = source.setup.with_functions(**functions), source.store

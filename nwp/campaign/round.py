@@ -5,7 +5,7 @@ from typing import Any
 
 from nwp.analysis.samples import Samples
 from nwp.campaign.allotment import Plan, cost_of
-from nwp.campaign.progress import Progress, stage_of
+from nwp.campaign.goals import Progress, stage_of
 from nwp.model.ensemble import Ensemble
 from nwp.model.goals import Goals
 from nwp.model.variables import GRID, VariableArray
@@ -60,11 +60,11 @@ class Round:
 
     def progress(self) -> Progress:
         later = self.work_to_come - cost_of(self.plan) + cost_of(self.stored)
-        return {
-            "stage": stage_of(sum(self.plan.values()), self.goals.to_json()),
-            "is_final": not self.adds_samples,
-            "errors": {k: float(f"{e:.3g}") if e >= 0 else None for k, e in self.errors.items()},
-            "later_seconds": float(f"{max(later, 0):.2g}") * self.adds_samples,
-            "failure": self.failure,
-            "notes": list(dict.fromkeys(self.notes)),
-        }
+        return Progress(
+            stage=stage_of(sum(self.plan.values()), self.goals),
+            is_final=not self.adds_samples,
+            errors={k: float(f"{e:.3g}") if e >= 0 else None for k, e in self.errors.items()},
+            later_seconds=float(f"{max(later, 0):.2g}") * self.adds_samples,
+            failure=self.failure,
+            notes=list(dict.fromkeys(self.notes)),
+        )

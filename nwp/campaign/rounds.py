@@ -8,18 +8,16 @@ The transition comes first, since other ensembles may have to wait for rho_c.
 """
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 
-from nwp.campaign.goals import scan_wishes
-from nwp.campaign.progress import is_final
+from nwp.campaign.goals import is_final, scan_wishes
 from nwp.campaign.round import Round
 from nwp.campaign.targets import reach_targets
 from nwp.campaign.transition import find_transition
 from nwp.model.grid import Grid
 from nwp.model.variables import variables_held
-from nwp.store import attributes, extension
+from nwp.store.attributes import Attributes, describe
 from nwp.store.create import extended_campaign
-from nwp.store.lease import Lease
 from nwp.store.store import Store
 
 
@@ -36,13 +34,12 @@ def plan_next_round(store: Store) -> None:
     variables = variables_held(before.setup.variables, now.plan)
     wanted = replace(before, grid=Grid(now.plan), variables=variables)
 
-    def extend(lease: Lease) -> None:
+    def changes() -> Attributes:
         current = store.campaign
-        if (current.grid.samples, current.goals) == (before.grid.samples, before.goals):
-            attrs = attributes.describe(extended_campaign(current, wanted))
-            attrs |= {"progress": json.dumps(now.progress())}
-            attrs |= {"critical_point": json.dumps(now.critical)} if now.critical else {}
-            extension.extend(store.path, lease, current, {**store.attrs, **attrs})
-            store.refresh()
+        if (current.grid.samples, current.goals) != (before.grid.samples, before.goals):
+            return {}
+        attrs = describe(extended_campaign(current, wanted))
+        attrs |= {"progress": json.dumps(asdict(now.progress()))}
+        return attrs | ({"critical_point": json.dumps(now.critical)} if now.critical else {})
 
-    store.change(extend)
+    store.extend(changes)

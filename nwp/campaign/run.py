@@ -20,14 +20,14 @@ from nwp.campaign.backlog import Backlog
 from nwp.campaign.claims import Claims
 from nwp.campaign.cluster import connect
 from nwp.campaign.dispatch import Dispatcher
+from nwp.campaign.goals import errors_so_far, is_final, progress_of
 from nwp.campaign.opening import missing_code_error
-from nwp.campaign.progress import errors_so_far, is_final, progress_of
 from nwp.errors import NwpError
 from nwp.limits import MAX_SITES
 from nwp.model.ensemble import Ensemble
 from nwp.model.user_code.function import UserCodeError
 from nwp.store import one_model
-from nwp.store.attributes import Run
+from nwp.store.attributes import Campaign, Run
 from nwp.store.store import Store
 from nwp.terminal import Meter
 
@@ -87,6 +87,8 @@ class _Driver:
         self._claims, self._say_once = Claims(store), functools.cache(meter.say)
         self._jobs = Dispatcher(client, self._claims.run, meter.say)
         self._began, self._has_free_samples = time.monotonic(), True
+        self._outlook = 0.0, ""  # the nominal seconds of later rounds, and the errors so far
+        self._outlook_of: Campaign | None = None  # the round for which those were read
         self._history = Run(
             id=self._claims.run,
             started=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -176,9 +178,11 @@ class _Driver:
             remaining, core_seconds = self._backlog.totals()
             total = sum(self._backlog.planned.values())
             threads = max(1, self._jobs.threads + self._claims.threads_of_others)
-            if progress := progress_of(self._store.attrs):
-                core_seconds += progress["later_seconds"] * self._backlog.slowdown()
-            remark = errors_so_far(self._store.attrs)
+            if self._outlook_of is not self._store.campaign:
+                self._outlook_of, attrs = self._store.campaign, self._store.attrs
+                self._outlook = progress_of(attrs).later_seconds, errors_so_far(attrs)
+            later_seconds, remark = self._outlook
+            core_seconds += later_seconds * self._backlog.slowdown()
             self._meter.progress(total - remaining, total, core_seconds / threads, remark)
 
     def _take_in(self, worker: str, e: Ensemble, first: int, outcome: task.Outcome) -> None:

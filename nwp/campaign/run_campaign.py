@@ -12,7 +12,7 @@ from distributed import Client
 
 from nwp import checks, terminal
 from nwp.campaign import opening
-from nwp.campaign.progress import conclusion
+from nwp.campaign.goals import conclusion
 from nwp.campaign.run import run
 from nwp.campaign.signals import Stopper
 from nwp.errors import InputError
@@ -93,16 +93,10 @@ def run_campaign(
     display = terminal.meter("samples") if progress else quiet
     with display as observer, stop.listening(signal.SIGINT):
         path = _path("campaign", campaign)
-        functions: dict[str, Any] = {"weights": weights, "graph": graph, "observables": observables}
-        if opening.is_campaign_file(path):
-            store_path = opening.default_store(path) if store is None else _path("store", store)
-            opened = opening.create_from_file(path, store_path, observer.say, **functions)
-        elif store is None:
-            opened = Store(path)
-            if any(function is not None for function in functions.values()):
-                opened = opening.add_functions(opened, **functions)
-        else:
-            raise InputError(f"`store` goes with a campaign file, but {path} is not one.")
+        target = None if store is None else _path("store", store)
+        opened = opening.open_to_run(
+            path, target, observer.say, weights=weights, graph=graph, observables=observables
+        )
         if client is not None and _has_jobs_of_several_workers(client):
             observer.say(
                 "This cluster has several processes in a job, and Dask does not replace such a job "

@@ -25,8 +25,12 @@ MAX_SEARCH_POINTS = 60  # The search stops narrowing in once a size has so many 
 RISE = (0.04, 0.7)  # The probability counts as rising between these fractions of its limit.
 OFFSETS = (-0.9, 0.0, 0.9)  # Each size is sampled where its log-odds are so far from the critical.
 NEAR = 0.35  # An ensemble that is so near to one of the offsets serves for it.
-# These are the means and widths that the sketch takes for 1/nu, the critical log-odds and the two
-# higher coefficients, until the data know better.
+# The sketch's parameters are rho_c, 1/nu, the critical log-odds, their slope in rho at L = 1, and
+# the cubic's two higher coefficients. These are their places in its arrays.
+PARAMETERS = range(6)
+RHO_C, POWER, LEVEL, SLOPE, SECOND, THIRD = PARAMETERS
+WITH_PRIOR = [POWER, LEVEL, SECOND, THIRD]
+# These are the means and widths that the sketch takes for those four, until the data know better.
 PRIOR, PRIOR_WIDTH = np.array([0.8, -1, 0, 0]), np.array([0.4, 1, 0.3, 0.1])
 
 
@@ -90,11 +94,7 @@ def narrowed(scan: Scan, wishes: list[Wish], bracket: tuple[float, float]) -> Pl
 
 @dataclass(frozen=True)
 class Sketch:
-    """A quick fit of the collapse, which tells the search where to sample.
-
-    The parameters are rho_c, 1/nu, the critical log-odds, their slope in rho at L = 1, and the
-    cubic's two higher coefficients.
-    """
+    """A quick fit of the collapse, which tells the search where to sample."""
 
     parameters: Floats
     scan: Scan
@@ -117,7 +117,7 @@ class Sketch:
 
         def residuals(scaled: Floats) -> Floats:
             found = log_odds(origin + units * scaled, scan.L[used], scan.rho[used])
-            beside_prior = (scaled[[1, 2, 4, 5]] - PRIOR) / PRIOR_WIDTH
+            beside_prior = (scaled[WITH_PRIOR] - PRIOR) / PRIOR_WIDTH
             return np.append((found - y[used]) * weights[used], beside_prior)
 
         start = [shift, PRIOR[0], PRIOR[1], slope, 0, 0]
@@ -125,11 +125,11 @@ class Sketch:
 
     @property
     def rho_c(self) -> float:
-        return float(self.parameters[0])
+        return float(self.parameters[RHO_C])
 
     def slope(self, L: float) -> float:
         """Return by how much the log-odds of this size change with rho."""
-        return float(abs(self.parameters[3]) * L ** self.parameters[1]) or 1e-300
+        return float(abs(self.parameters[SLOPE]) * L ** self.parameters[POWER]) or 1e-300
 
     def points(self, wish: Wish, bracket: tuple[float, float]) -> list[Ensemble]:
         """Return the ensembles at which a size is to be sampled, old ones if they are near."""
@@ -154,8 +154,8 @@ class Sketch:
         L, rho = np.array([(e.L, e.rho) for e in limits], float).T
         p = expit(log_odds(self.parameters, L, rho))
         prior = np.zeros(len(self.parameters))
-        prior[[1, 2, 4, 5]] = PRIOR_WIDTH**-2
-        prior[[0, 3]] = 1e-9 * np.array([self.slope(1) ** 2, self.slope(1) ** -2])
+        prior[WITH_PRIOR] = PRIOR_WIDTH**-2
+        prior[[RHO_C, SLOPE]] = 1e-9 * np.array([self.slope(1) ** 2, self.slope(1) ** -2])
         return Design(
             limits, self._derivatives(L, rho), p * (1 - p), prior, self._drift(prior) / L, needed
         )

@@ -101,10 +101,8 @@ class Job:
         batch = experiment.batch(
             todo, stop=lambda: self.run in _halted or time.monotonic() - began > self.seconds
         )
-        outcome.computed, outcome.seconds = (
-            len(batch[COMPLETION_VARIABLE]),
-            time.monotonic() - began,
-        )
+        outcome.computed = len(batch[COMPLETION_VARIABLE])
+        outcome.seconds = time.monotonic() - began
         outcome.unwritten, outcome.shares_store = batch, self._sees_store()
         if store and outcome.shares_store:
             with suppress(NwpError, OSError):  # The driver will try instead, and report any error.

@@ -15,7 +15,7 @@ from nwp.campaign import search
 from nwp.campaign.allotment import FIRST_SAMPLES, MAX_GROWTH, Plan, cost_of
 from nwp.campaign.goals import scan_wishes, targets_of_scan
 from nwp.campaign.round import Round
-from nwp.campaign.search import Scan, Sketch
+from nwp.campaign.search import PARAMETERS, POWER, RHO_C, SLOPE, Scan, Sketch
 from nwp.model.goals import BETWEEN, CRITICAL, Wish
 from nwp.words import phrase
 
@@ -81,9 +81,9 @@ class _Transition:
             self._fail("no_rise")
             return None
         errors = sketch.design({}).errors(now.stored)
-        if abs(sketch.parameters[3]) < errors[3] and scan.counts.sum() > FLAT_SAMPLES:
+        if abs(sketch.parameters[SLOPE]) < errors[SLOPE] and scan.counts.sum() > FLAT_SAMPLES:
             self._fail("no_rise")
-        elif not low - 3 * errors[0] < sketch.rho_c < high + 3 * errors[0]:
+        elif not low - 3 * errors[RHO_C] < sketch.rho_c < high + 3 * errors[RHO_C]:
             self._fail("outside", way="below" if sketch.rho_c < low else "above")
         return None if now.failure else sketch
 
@@ -106,7 +106,7 @@ class _Transition:
         """Add the samples that lower these parameters' errors by these factors, if limits allow."""
         now, needed = self._now, frozenset(self._points(sketch, wishes))
         design = sketch.design(self._limits(sketch, wishes), needed)
-        aims = design.errors(now.stored) / [factors.get(k, 1e-99) for k in range(6)]
+        aims = design.errors(now.stored) / [factors.get(k, 1e-99) for k in PARAMETERS]
         budget = (MAX_GROWTH - 1) * cost_of({e: now.stored[e] for e in self._outcomes})
         return now.add(design.allot(now.stored, aims, budget))
 
@@ -115,22 +115,22 @@ class _Transition:
         now, has_samples = self._now, set(self._scan.L)
         errors = sketch.design({}).errors(now.stored)
         waiting = [wish for wish in self._searched if wish.L not in has_samples]
-        for name, error in (("rho_c", errors[0]), ("nu", errors[1] / sketch.parameters[1] ** 2)):
-            is_inside = self._bracket[0] < sketch.rho_c < self._bracket[1]
-            now.errors |= {name: error} if name in now.goals.until and is_inside else {}
+        if self._bracket[0] < sketch.rho_c < self._bracket[1]:
+            known = {"rho_c": errors[RHO_C], "nu": errors[POWER] / sketch.parameters[POWER] ** 2}
+            now.errors |= {name: error for name, error in known.items() if name in now.goals.until}
         if not waiting:
             return False
-        blur = [sketch.slope(wish.L) * errors[0] / PLACED for wish in waiting]
+        blur = [sketch.slope(wish.L) * errors[RHO_C] / PLACED for wish in waiting]
         placed = [wish for wish, ratio in zip(waiting, blur, strict=True) if ratio < 1]
         others = [wish for wish in self._searched if wish not in waiting]
-        if placed or not self._add_samples(sketch, others, {0: 1.3 * blur[0]}):
+        if placed or not self._add_samples(sketch, others, {RHO_C: 1.3 * blur[0]}):
             now.add(self._points(sketch, placed or waiting[:1], FIRST_SAMPLES))
         return True
 
     def refine(self, sketch: Sketch) -> None:
         """Add samples until the collapse reaches its targets, and then record its result."""
         now, targets = self._now, targets_of_scan(self._now.goals, self._now.store.setup)
-        error = sketch.design({}).errors(now.stored)[0]
+        error = sketch.design({}).errors(now.stored)[RHO_C]
         if not now.goals.until:  # Each size then gets all its samples, at three values of rho.
             near = [e for e in self._outcomes if sketch.is_near(e)]
             full = Counter(
@@ -156,10 +156,9 @@ class _Transition:
         if (worst := max(shortfalls.values())) > 1:
             most = cost_of(self._limits(sketch, self._searched))
             now.expect(list(self._outcomes), worst, most)
-            # The sketch's parameter 1 is 1/nu. The longest loop's d_f improves along with rho_c.
-            factors = {
-                int(name == "nu"): f for name, f in sorted(shortfalls.items(), key=lambda x: x[1])
-            }
+            # The longest loop's d_f improves along with rho_c.
+            ordered = sorted(shortfalls, key=shortfalls.__getitem__)
+            factors = {POWER if name == "nu" else RHO_C: shortfalls[name] for name in ordered}
             if self._add_samples(sketch, self._searched, factors):
                 return
         self._conclude(self._collapse(targets) if found is None else found, sketch)
@@ -194,6 +193,6 @@ class _Transition:
         kept = [rho for rho in used if abs(rho - rho_c.value) < rho_c.error]
         rho = kept[-1] if kept else search.rounded(rho_c.value, rho_c.statistical / 2)
         facts = {"rho_c": rho_c.value, "rho_c_error": rho_c.error}
-        facts |= {"slope": sketch.slope(1), "power": sketch.parameters[1]}
+        facts |= {"slope": sketch.slope(1), "power": sketch.parameters[POWER]}
         now.critical = {name: float(f"{value:.8g}") for name, value in facts.items()}
         now.critical["rho"] = [*(other for other in used if other != rho), rho]

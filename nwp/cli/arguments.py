@@ -2,15 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from nwp.errors import InputError
 from nwp.files import require_local
-
-if TYPE_CHECKING:
-    from nwp.store.store import Store
 
 StoreOrFile = Annotated[
     Path | None,
@@ -76,18 +73,6 @@ def stores_here() -> list[Path]:
 
     visible = (p for p in Path().iterdir() if not p.name.startswith("."))
     return sorted(p for p in visible if is_store(p))
-
-
-def open_store(path: Path | None, store_of_file: Path | None = None) -> "Store":
-    """Open the store at `path`, or by default the only store in the working folder.
-
-    `store_of_file` is the option --store, which is refused because `path` is no campaign file.
-    """
-    from nwp.store.store import Store
-
-    if store_of_file is not None:
-        raise InputError("--store goes with a campaign file. Name that, or name the store alone.")
-    return Store(named_or_only_store(path))
 
 
 def named_or_only_store(path: Path | None) -> Path:

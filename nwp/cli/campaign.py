@@ -1,8 +1,9 @@
-"""`nwp campaign`: create, run, status and merge."""
+"""`nwp campaign`: create, run, status, merge and verify."""
 
 import logging
 import shlex
 import signal
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,14 +14,15 @@ from nwp import terminal
 from nwp.campaign.signals import Stopper
 from nwp.cli import arguments
 from nwp.cli.arguments import Json, StoreOfFile, StoreOrFile, StoreToRead
-from nwp.cli.verify import show_unfilled, verify
+from nwp.errors import InputError, NwpError
 from nwp.files import require_local
 from nwp.limits import MAX_SITES
 from nwp.terminal import say, show
 
 if TYPE_CHECKING:
-    from nwp.analysis.samples import Samples
     from nwp.campaign.cost import EnsembleTotals, Totals
+    from nwp.store.store import Store
+    from nwp.store.verify import VerificationResult
 
 app = typer.Typer(help="Compute many samples into a Zarr store.", no_args_is_help=True)
 
@@ -28,9 +30,7 @@ app = typer.Typer(help="Compute many samples into a Zarr store.", no_args_is_hel
 @app.command()
 def create(
     file: Annotated[Path, typer.Argument(help="A campaign file, or the name of a shipped one.")],
-    store: Annotated[
-        Path | None, typer.Option(help="By default, NAME.zarr in this folder.")
-    ] = None,
+    store: StoreOfFile = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the cost.")] = False,
 ) -> None:
     """Create a store from a campaign file, or extend it."""
@@ -40,7 +40,7 @@ def create(
     from nwp.store.create import extended_campaign, open_if_exists
     from nwp.store.replays import hand_over
 
-    path = require_local(store or opening.default_store(file))
+    path = opening.store_of(file, store)
     if not dry_run:
         made = opening.create_from_file(file, path, say)
         words = _file_and_store(file, store) if made.campaign.setup.functions else [str(path)]
@@ -108,17 +108,13 @@ def run(
     stop = Stopper(seconds, resume_hint(_file_and_store(path, store)))
     context.with_resource(stop.listening(signal.SIGINT, signal.SIGTERM))
     from nwp.campaign import opening
-    from nwp.campaign.progress import conclusion, is_final
+    from nwp.campaign.goals import conclusion, is_final
     from nwp.campaign.run import run as run_campaign
 
     # Dask logs a traceback for each lost connection. The run reports what matters in its own words.
     logging.disable()
 
-    if path is not None and opening.is_campaign_file(path):
-        target = require_local(store or opening.default_store(path))
-        opened = opening.create_from_file(path, target, say)
-    else:
-        opened = arguments.open_store(path, store)
+    opened = opening.open_to_run(arguments.named_or_only_store(path), store, say)
     if not opened.campaign.setup.functions:  # A store with a user's code needs its file again.
         stop.resume_hint = resume_hint([str(opened.path)])
     say(f"Running {opened.path} ({opened.setup}).")
@@ -140,18 +136,20 @@ def run(
 def status(store: StoreToRead = None, json: Json = False) -> None:
     """Show what is done, and what the rest will cost."""
     from nwp.campaign.cost import summarise
-    from nwp.campaign.progress import errors_so_far, is_final, progress_of
+    from nwp.campaign.goals import errors_so_far, progress_of
     from nwp.cli.read_stores import read_stores
     from nwp.model.goals import Goals
     from nwp.store.attributes import runs_of
     from nwp.store.urls import disk_use
 
     samples, (contents,) = read_stores(None if store is None else [store])
-    unfilled = _unfilled(samples)
-    path, setup = contents.source.path, contents.source.setup
+    path, setup, attrs = contents.source.path, contents.source.setup, contents.source.attrs
+    progress = progress_of(attrs)
+    names = [o.name for o in setup.observables if o.name in samples.ds]
+    unfilled = {name: sum(e.count_without(name) for e in samples.ensembles) for name in names}
     if contents.source.store is None:
         say(f"{path} is a copy of a store: it can be read, but not run.")
-    totals, rows = summarise(setup, contents.planned, contents.done, runs_of(contents.source.attrs))
+    totals, rows = summarise(setup, contents.planned, contents.done, runs_of(attrs))
     used, inodes = disk_use(path) or (None, None)
     if used is not None:
         # The finished store will take what it takes now, and the estimate for the missing samples.
@@ -159,17 +157,14 @@ def status(store: StoreToRead = None, json: Json = False) -> None:
             row["disk_bytes"] * (1 - row["done"] / row["total"]) for row in rows if row["total"]
         )
         totals["disk_bytes"] = used + round(to_come)
-    attrs = contents.source.attrs
-    if progress := progress_of(attrs):  # Later rounds cost like the present ones.
+    if progress.later_seconds:  # Later rounds cost like the present ones.
         nominal = sum(count * e.nominal_seconds for e, count in contents.planned.items())
-        totals["core_hours_left"] += totals["core_hours"] * progress["later_seconds"] / nominal
+        totals["core_hours_left"] += totals["core_hours"] * progress.later_seconds / nominal
     if json:
         now: dict[str, object] = {"disk_bytes_used": used, "inodes": inodes}
         if goals := Goals.of(attrs):
-            now |= {"until": goals.until, "is_final": False, "errors": dict.fromkeys(goals.until)}
-            now |= {
-                k: v for k, v in (progress or {}).items() if k not in ("stage", "later_seconds")
-            }
+            now |= {"until": goals.until, "is_final": progress.is_final, "errors": progress.errors}
+            now |= {"failure": progress.failure, "notes": progress.notes}
         now |= {"unfilled": unfilled} if setup.observables else {}
         terminal.show_json(
             {"store": str(path), **setup.attrs(), **totals, **now, "ensembles": rows}
@@ -178,28 +173,25 @@ def status(store: StoreToRead = None, json: Json = False) -> None:
     _show_costs(f"{path}: {terminal.one_line(setup)}", totals, rows)
     if reached := errors_so_far(attrs):
         show(f"Statistical errors: {reached}.")
-    if not is_final(attrs):
+    if not progress.is_final:
         show("More rounds may follow. The time that is left includes those that can be foreseen.")
-    for note in filter(None, [progress["failure"], *progress["notes"]] if progress else []):
+    for note in filter(None, [progress.failure, *progress.notes]):
         show(note)
     if setup.functions:
         show("Your own code was not run: the times are scaled to those of the runs so far, if any.")
-    for name, count in unfilled.items():
-        if count:
-            show_unfilled(name, count)
+    _show_unfilled(unfilled)
     if used is not None:
         files = "one file" if inodes == 1 else f"{inodes:,} files and folders"
         show(f"The store now takes {terminal.size(used)} of disk, in {files}.")
 
 
-def _unfilled(samples: "Samples") -> dict[str, int]:
-    """Count, for each of a store's observables, the stored samples that do not have it yet."""
-    from nwp.store.attributes import setup_of
-
-    if "observables" not in samples.ds.attrs:
-        return {}
-    names = [o.name for o in setup_of(samples.ds.attrs).observables if o.name in samples.ds]
-    return {name: sum(e.count_without(name) for e in samples.ensembles) for name in names}
+def _show_unfilled(counts: Mapping[str, int]) -> None:
+    """Say how many stored samples lack each observable, and how to fill it in."""
+    for observable in filter(counts.get, counts):
+        show(
+            f"{counts[observable]:,} stored sample(s) lack {observable}. To compute the missing "
+            "values, run a campaign file that names this observable."
+        )
 
 
 def _show_costs(heading: str, totals: "Totals", rows: list["EnsembleTotals"]) -> None:
@@ -254,4 +246,108 @@ def merge(
     )
 
 
-app.command()(verify)
+@app.command()
+def verify(
+    path: StoreOrFile = None,
+    samples: Annotated[int, typer.Option(min=0, help="How many samples to replay.")] = 20,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Mark what is damaged as missing, for `run`.")
+    ] = False,
+    force: Annotated[
+        bool,
+        typer.Option(
+            "--force", help="Repair even if that discards most of the store, or is in doubt."
+        ),
+    ] = False,
+    store: StoreOfFile = None,
+) -> None:
+    """Read every chunk, and replay random samples with their proofs of optimality.
+
+    To replay samples of your own code, name the campaign file in place of the store.
+    """
+    from nwp.campaign import opening
+    from nwp.campaign.file import read
+    from nwp.store.replays import hand_over
+    from nwp.store.store import Store
+    from nwp.store.verify import discard, restore_layout
+
+    if force and not repair:
+        raise InputError("--force goes with --repair.")
+    if path is not None and opening.is_named_as_campaign_file(path):
+        opened = Store(opening.store_of(path, store))
+        hand_over(opened, read(opening.find_campaign_file(path, say)).setup)
+        name = to_run = shlex.join([str(path), "--store", str(opened.path)])
+    else:
+        opened = opening.open_without_file(arguments.named_or_only_store(path), store)
+        name = shlex.quote(str(opened.path))
+        to_run = f"FILE.toml --store {name}" if opened.setup.functions else name
+    findings = _verify_and_print(opened, samples)
+    if findings.faults() and not repair:
+        show(f"To recompute just that: nwp campaign verify {name} --repair")
+        show(f"and then: nwp campaign run {to_run}")
+        raise typer.Exit(1)
+    # Samples cannot be checked while the layout has faults, so restore it and then verify again.
+    if findings.layout:
+        _require_force_if_drastic(findings, force, name)
+        restore_layout(opened)
+        show("The layout is restored.")
+        opened = Store(opened.path, handed=opened.handed)
+        findings = _verify_and_print(opened, samples)
+    if findings.damage:
+        _require_force_if_drastic(findings, force, name)
+        discard(opened, findings.damage)
+        what = f"{findings.spoiled:,} sample(s)" if findings.spoiled else "of observables alone"
+        show(
+            f"What was damaged, {what}, is now marked as missing. "
+            f"To recompute it: nwp campaign run {to_run}"
+        )
+    if findings.code_faults:
+        raise typer.Exit(1)
+
+
+def _verify_and_print(store: "Store", replays: int) -> "VerificationResult":
+    from nwp.store.migrations import TIE
+    from nwp.store.verify import verify as verify_store
+
+    with terminal.meter("checks") as meter:
+        findings = verify_store(store, replays, meter.progress)
+    faults = findings.faults()
+    for fault in faults:
+        show(f"Damaged: {fault}")
+    for sample in findings.ties:
+        show(f"A tie, and no damage: {sample} is {TIE}.")
+    if findings.layout:
+        show(f"The layout has {len(faults)} fault(s), so no sample was read.")
+    else:
+        outcome = f"{len(faults)} fault(s)" if faults else "all is well"
+        if findings.code_faults:
+            show("\n".join(sorted(findings.code_faults)))
+            outcome = (
+                f"{len(faults)} fault(s), and replays differ in {len(findings.code_faults)} "
+                "ensemble(s), which no repair discards"
+            )
+        show(
+            f"Read {findings.samples:,} samples, and replayed {findings.replayed:,} with their "
+            f"certificates: {outcome}."
+        )
+        if replays and store.setup.functions and store.handed is None:
+            what = "The replays" if store.setup.lacks_model_code else "The observables' replays"
+            show(
+                f"{what} were skipped, because they need your own code, which is never run from a "
+                "store. To hand it over: nwp campaign verify FILE.toml --store "
+                f"{shlex.quote(str(store.path))}"
+            )
+        _show_unfilled(findings.unfilled)
+        if lacking := sum(store.campaign.grid.samples.values()) - findings.samples:
+            show(f"{lacking:,} planned sample(s) are not stored. `nwp campaign run` computes them.")
+    return findings
+
+
+def _require_force_if_drastic(findings: "VerificationResult", force: bool, name: str) -> None:
+    from nwp.store.verify import reason_to_confirm
+
+    if not force and (reason := reason_to_confirm(findings)):
+        raise NwpError(
+            f"The repair stops, since {reason}. No sample was discarded. If you have no better "
+            f"copy of the store: nwp campaign verify {name} --repair --force"
+        )

@@ -2,8 +2,8 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,12 +16,11 @@ from nwp.sim.probes import as_attrs, campaign_probes
 from nwp.sim.setup import Setup
 from nwp.store import attributes, extension, one_model, replays
 from nwp.store.attributes import Attributes, Campaign
-from nwp.store.errors import writing_to
 from nwp.store.identify import describe_format, is_store, is_vacant
 from nwp.store.lease import Lease, hold
 from nwp.store.network import refresh_folder, retrying
 from nwp.store.store import Store
-from nwp.store.zarr_files import flush
+from nwp.store.zarr_files import flush, writing_to
 from nwp.version import __version__
 
 
@@ -57,7 +56,7 @@ def create(wanted: Campaign, path: Path) -> tuple[Store, str]:
         probes = campaign_probes(wanted.setup, wanted.grid.samples)
         history = {**as_attrs(probes), "later_code": "{}"} if wanted.setup.functions else {}
         with writing_to(path):
-            if _try_to_create(wanted, history, path):
+            if retrying(build)(path, wanted, history):
                 return Store(path, handed=wanted.setup), "created"
         store = Store(path)
     replays.hand_over(store, wanted.setup)
@@ -79,12 +78,8 @@ def create(wanted: Campaign, path: Path) -> tuple[Store, str]:
         current = {**store.attrs, **attributes.describe(store.campaign)}
         return {key: value for key, value in attrs.items() if value != current.get(key)}
 
-    def extend(lease: Lease) -> None:
-        extension.extend(path, lease, store.campaign, {**store.attrs, **changes()})
-        store.refresh()
-
     if changes():
-        store.change(extend)
+        store.extend(changes)
     after = store.campaign
     is_same = (before.grid.samples, before.variables, before.goals) == (
         after.grid.samples,
@@ -115,40 +110,31 @@ def _count_values_from_code(store: Store) -> Counter[str]:
     return counts
 
 
-@contextmanager
-def lease_for_new_store(path: Path, patience: float = float("inf")) -> Iterator[Lease]:
-    """Hold a lease, hidden beside `path`, in whose scratch folder the new store is to be built.
+def build(
+    path: Path,
+    campaign: Campaign,
+    history: Attributes,
+    fill: Callable[[Store, Lease], None] | None = None,
+    patience: float = float("inf"),
+) -> bool:
+    """Make a new store with the further attributes `history`. Return False if `path` is taken.
 
-    Nobody thus sees a half-built store, and the next try deletes what a killed one has left.
+    It is laid out, and filled by `fill`, in the scratch folder of a lease that is hidden beside
+    `path`. So nobody sees a half-built store, and the next try deletes what a killed one has left.
     """
-    destination = path.resolve()
-    destination.parent.mkdir(parents=True, exist_ok=True)
-    with hold(destination.with_name(f".{destination.name}.lease"), patience) as lease:
-        refresh_folder(destination.parent)
-        yield lease
-
-
-def lay_out_new(lease: Lease, campaign: Campaign, history: Attributes) -> Path:
-    """Write an empty store in the lease's scratch folder, with the further attributes `history`."""
-    attrs = {"nwp_version": __version__, "store_id": uuid.uuid4().hex, "runs": "[]"}
-    path = lease.new_folder()
-    extension.lay_out(path, lease, {**attrs, **history, **attributes.describe(campaign)})
-    return path
-
-
-def publish_new(lease: Lease, built: Path, path: Path) -> None:
-    """Move a new store from the lease's scratch folder to `path`, which is vacant."""
-    with suppress(FileNotFoundError):
-        path.resolve().rmdir()  # BeeGFS cannot rename onto an empty folder.
-    lease.publish(built, path.resolve())
-    flush(path.resolve().parent)
-
-
-@retrying
-def _try_to_create(campaign: Campaign, history: Attributes, path: Path) -> bool:
-    """Create the store, and return False if another process has created it first."""
-    with lease_for_new_store(path) as lease:
-        if is_store(path):
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with hold(path.with_name(f".{path.name}.lease"), patience) as lease:
+        refresh_folder(path.parent)
+        if not is_vacant(path):
             return False
-        publish_new(lease, lay_out_new(lease, campaign, history), path)
+        attrs = {"nwp_version": __version__, "store_id": uuid.uuid4().hex, "runs": "[]"}
+        built = lease.new_folder()
+        extension.lay_out(built, lease, {**attrs, **history, **attributes.describe(campaign)})
+        if fill:
+            fill(Store(built, inspected=True), lease)
+        with suppress(FileNotFoundError):
+            path.rmdir()  # BeeGFS cannot rename onto an empty folder.
+        lease.publish(built, path)
+        flush(path.parent)
     return True

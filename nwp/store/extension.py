@@ -22,10 +22,9 @@ from zarr.storage import MemoryStore
 from nwp.errors import InputError
 from nwp.store import attributes, layout
 from nwp.store.attributes import Attributes, Campaign
-from nwp.store.errors import decoding
 from nwp.store.lease import Lease
 from nwp.store.urls import read_file
-from nwp.store.zarr_files import METADATA_FILE, PRIVATE_FOLDER, open_array, write_durably
+from nwp.store.zarr_files import METADATA_FILE, PRIVATE_FOLDER, decoding, open_array, write_durably
 
 PENDING_FILE = f"{PRIVATE_FOLDER}/extension.json"
 

@@ -7,9 +7,18 @@ from pathlib import Path
 
 from nwp.errors import InputError
 from nwp.files import require_local
-from nwp.store.errors import ReadOnlyCopyError
 from nwp.store.network import read_latest
 from nwp.store.zarr_files import METADATA_FILE, has_private_folder
+
+
+class ReadOnlyCopyError(InputError):
+    """The path holds a copy of a store's samples, which nwp can read but must not write to."""
+
+    def __init__(self, path: Path, what: str, remedy: str = "use the original store") -> None:
+        super().__init__(
+            f"{path} is {what}. Nothing in it was changed. `nwp analyze` and `nwp report` read "
+            f"such copies. To run, extend, merge or verify, {remedy}."
+        )
 
 
 def is_store(path: Path) -> bool:

@@ -26,9 +26,16 @@ from zarr.codecs import ZstdCodec
 from nwp.model.grid import FIXED, MODEL_NUMBER, MODEL_VARIABLE, describe_coordinate
 from nwp.model.variables import AXES, GRID, SAMPLE, Variable, VariableArray
 from nwp.store.attributes import Campaign
-from nwp.store.errors import DamageError, ReadOnlyCopyError, decoding
+from nwp.store.identify import ReadOnlyCopyError
 from nwp.store.network import read_latest
-from nwp.store.zarr_files import METADATA_FILE, PRIVATE_FOLDER, has_private_folder, open_array
+from nwp.store.zarr_files import (
+    METADATA_FILE,
+    PRIVATE_FOLDER,
+    DamageError,
+    decoding,
+    has_private_folder,
+    open_array,
+)
 
 # No chunk's shape and no type depends on the grid, so that the grid can grow.
 CHECKPOINT_CHUNK, COORDINATE_CHUNK, GRID_CHUNK, SHAPE_LABEL_TYPE = 256, 2**16, 16, "<U16"

@@ -15,16 +15,16 @@ from nwp.model.grid import Grid
 from nwp.model.variables import COMPLETION_VARIABLE, variables_for
 from nwp.sim.observables import check_names
 from nwp.sim.probes import as_attrs, joined
-from nwp.store import attributes, migrations, one_model
+from nwp.store import attributes, one_model
 from nwp.store.attributes import Attributes, Campaign
-from nwp.store.create import lay_out_new, lease_for_new_store, publish_new
-from nwp.store.errors import writing_to
+from nwp.store.create import build
 from nwp.store.identify import is_vacant
 from nwp.store.layout import nearly_equal
 from nwp.store.lease import LEASE_SECONDS, Lease, LeaseBusyError
-from nwp.store.ranges import split_range
-from nwp.store.store import Store
+from nwp.store.replays import is_tie
+from nwp.store.store import Store, split_range
 from nwp.store.verify import verify
+from nwp.store.zarr_files import writing_to
 
 Progress = Callable[[int, int], None]
 
@@ -57,7 +57,9 @@ def merge(paths: Sequence[Path], target: Path, progress: Progress) -> MergeSumma
     if len(stores) < 2:
         raise InputError("Name at least two different stores to merge.")
     campaign = _combined_campaign(stores)
-    _require_vacant(target)
+    taken = InputError(f"{target} exists, and a merge makes a new store. Choose another.")
+    if not is_vacant(target):
+        raise taken
     for store in stores:  # A store that was copied over a network may have lost a file.
         if faults := verify(store, 0, lambda done, total: None).faults():
             raise InputError(
@@ -66,26 +68,22 @@ def merge(paths: Sequence[Path], target: Path, progress: Progress) -> MergeSumma
             )
     names = {name for store in stores for name in store.campaign.variables}
     summary = MergeSummary(campaign, sorted(names - set(campaign.variables)))
+
+    def fill(merged: Store, lease: Lease) -> None:
+        seen, total = 0, sum(sum(store.campaign.grid.samples.values()) for store in stores)
+        for store in stores:
+            for count in _copy_samples(store, merged, lease, summary):
+                progress(seen := seen + count, total)
+
+    history = _combined_history(stores, campaign)
     with writing_to(target):
         try:
             # Wait just long enough to take over from a merge that was killed on another node.
-            with lease_for_new_store(target, patience=1.5 * LEASE_SECONDS) as lease:
-                _require_vacant(target)
-                built = lay_out_new(lease, campaign, _combined_history(stores, campaign))
-                merged, seen = Store(built, inspected=True), 0
-                total = sum(sum(store.campaign.grid.samples.values()) for store in stores)
-                for store in stores:
-                    for count in _copy_samples(store, merged, lease, summary):
-                        progress(seen := seen + count, total)
-                publish_new(lease, built, target)
+            if not build(target, campaign, history, fill, patience=1.5 * LEASE_SECONDS):
+                raise taken
         except LeaseBusyError:
             raise InputError(f"Another merge into {target} is under way.") from None
     return summary
-
-
-def _require_vacant(target: Path) -> None:
-    if not is_vacant(target):
-        raise InputError(f"{target} exists, and a merge makes a new store. Choose another.")
 
 
 def _combined_campaign(stores: list[Store]) -> Campaign:
@@ -172,8 +170,7 @@ def _holds(store: Store, e: Ensemble, name: str, samples: range) -> Mask:
 
 def _require_tie(store: Store, merged: Store, sample: str, name: str) -> None:
     """Raise `InputError` unless two inputs may differ in a variable by holding two equal optima."""
-    may_tie = migrations.may_hold_ties(merged.attrs) and name != COMPLETION_VARIABLE
-    if not may_tie or merged.campaign.variables[name].is_observable:
+    if not is_tie(merged, [name]):
         raise InputError(
             f"{store.path} and an earlier input disagree in {name} of {sample}. One of them was "
             "changed or damaged: `nwp campaign verify STORE --samples N` replays N samples. "

@@ -65,8 +65,9 @@ def differing_variables(store: Store, experiment: Experiment, sample: int) -> li
 
 def is_tie(store: Store, wrong: Collection[str]) -> bool:
     """Return whether a sample that differs in the variables `wrong` is an equally good optimum."""
-    is_own = COMPLETION_VARIABLE in wrong or set(wrong) & set(store.observables_to_fill)
-    return not is_own and migrations.may_hold_ties(store.attrs)
+    variables = store.campaign.variables
+    must_agree = any(n == COMPLETION_VARIABLE or variables[n].is_observable for n in wrong)
+    return not must_agree and migrations.may_hold_ties(store.attrs)
 
 
 def has_changed_code(store: Store) -> bool:

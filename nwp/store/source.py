@@ -32,12 +32,11 @@ from nwp.model.variables import VariableArray
 from nwp.sim.setup import Setup
 from nwp.store import attributes
 from nwp.store.attributes import runs_of
-from nwp.store.errors import DamageError, ReadOnlyCopyError, decoding
-from nwp.store.identify import describe_format, is_store
+from nwp.store.identify import ReadOnlyCopyError, describe_format, is_store
 from nwp.store.network import retrying
 from nwp.store.store import Store
 from nwp.store.urls import Location, Url, location_of, read_file
-from nwp.store.zarr_files import METADATA_FILE, SPARE_FILE
+from nwp.store.zarr_files import METADATA_FILE, SPARE_FILE, DamageError, decoding
 
 
 def open_store(store: str | os.PathLike[str], *, chunked: bool = True) -> xr.Dataset:

@@ -14,25 +14,26 @@ from typing import Any
 import numpy as np
 import zarr
 
-from nwp.arrays import Floats
+from nwp.arrays import Floats, Mask
 from nwp.errors import NwpError
 from nwp.model.ensemble import Ensemble
 from nwp.model.variables import COMPLETION_VARIABLE, SampleBatch, VariableArray, variables_for
 from nwp.sim.probes import Probes
 from nwp.sim.setup import Setup
 from nwp.store import attributes, extension, migrations, one_model
-from nwp.store.errors import ReadOnlyCopyError, decoding, is_damage, writing_to
-from nwp.store.identify import is_store, not_a_store_error
+from nwp.store.identify import ReadOnlyCopyError, is_store, not_a_store_error
 from nwp.store.layout import Fault, inspect_layout
 from nwp.store.lease import Lease, LeaseLostError, hold
 from nwp.store.network import read_latest, refresh_folder, retrying
-from nwp.store.ranges import ranges_where
 from nwp.store.zarr_files import (
     METADATA_FILE,
     PRIVATE_FOLDER,
+    decoding,
     has_private_folder,
+    is_damage,
     open_array,
     write_region,
+    writing_to,
 )
 
 LEASE_FOLDER = f"{PRIVATE_FOLDER}/lease"  # Every change to a store is made under this lease.
@@ -122,6 +123,16 @@ class Store:
         with writing_to(self.path):
             self.require_present()
             self._with_lease(upgrade_and_act, patience)
+
+    def extend(self, changes: Callable[[], attributes.Attributes]) -> None:
+        """Call `changes` under the lease, and lay the store out for any attributes it gives."""
+
+        def lay_out(lease: Lease) -> None:
+            if changed := changes():
+                extension.extend(self.path, lease, self.campaign, {**self.attrs, **changed})
+                self.refresh()
+
+        self.change(lay_out)
 
     def require_present(self) -> None:
         """Raise an error unless the store is still there, and give it a private folder."""
@@ -234,3 +245,14 @@ class Store:
             self.update_attrs(lease, {"runs": json.dumps(runs)})
 
         self.change(update_history)
+
+
+def ranges_where(flags: Mask, first: int = 0) -> list[range]:
+    """Return the ranges of indices at which `flags` is true, counting indices from `first`."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)) + first
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def split_range(samples: range, length: int) -> list[range]:
+    """Split a range into consecutive ranges of `length`. The last may be shorter."""
+    return [samples[start : start + length] for start in range(0, len(samples), length)]

@@ -10,7 +10,7 @@ then shows damage only if the code is unchanged and still gives the ensemble's o
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,11 +20,10 @@ from nwp.model.ensemble import Ensemble
 from nwp.model.variables import COMPLETION_VARIABLE, SampleBatch, VariableArray, variables_for
 from nwp.sim.experiments.experiment import CrossCheck
 from nwp.store import extension, layout, replays
-from nwp.store.errors import DamageError
 from nwp.store.layout import Fault
 from nwp.store.lease import Lease
-from nwp.store.ranges import ranges_where, split_range
-from nwp.store.store import Store
+from nwp.store.store import Store, ranges_where, split_range
+from nwp.store.zarr_files import DamageError
 
 SECONDS_TO_CLEAR_CODE = 2.0  # Other samples are replayed this long before one counts as damaged.
 
@@ -89,7 +88,7 @@ def verify(store: Store, count: int, progress: Callable[[int, int], None]) -> Ve
         for item in damage:
             here = slice(item.samples.start - block.start, item.samples.stop - block.start)
             replayable[here] = False
-            intact[here] &= _is_of_observables(store, item)
+            intact[here] &= _are_observables(store, item.variables)
         found.samples += int(complete.sum())
         found.spoiled += int(complete.sum() - intact.sum())
         found.damage += damage
@@ -114,23 +113,22 @@ def verify(store: Store, count: int, progress: Callable[[int, int], None]) -> Ve
             one = range(sample, sample + 1)
             found.damage.append(Damage(tuple(wrong), "differs from its replay", ensemble, one))
             found.failed_replays += 1
-            if not _is_of_observables(store, found.damage[-1]):
+            if not _are_observables(store, wrong):
                 found.spoiled += 1
                 found.failed_own_replays += store.setup.disorder.function is not None
     return found
 
 
-def _is_of_observables(store: Store, item: Damage) -> bool:
-    """Return whether only observables are damaged, which leaves the sample itself intact."""
-    return all(store.campaign.variables[name].is_observable for name in item.variables)
+def _are_observables(store: Store, names: Iterable[str]) -> bool:
+    """Return whether these are only observables, whose damage leaves the sample itself intact."""
+    return all(store.campaign.variables[name].is_observable for name in names)
 
 
 def _may_be_due_to_code(
     store: Store, e: Ensemble, differing: dict[int, list[str]], damage: list[Damage]
 ) -> bool:
     """Return whether a user's function, and not damage, may be why these replays differ."""
-    variables = store.campaign.variables
-    by_observables = any(all(variables[n].is_observable for n in w) for w in differing.values())
+    by_observables = any(_are_observables(store, wrong) for wrong in differing.values())
     if not (store.setup.disorder.function or by_observables):
         return False
     # If a chunk is unreadable, the other samples cannot be compared until that is repaired.
@@ -273,7 +271,7 @@ def discard(store: Store, damage: list[Damage]) -> None:
                 _delete_chunk(store, lease, item)
         for item in damage:
             marks = [COMPLETION_VARIABLE]
-            if _is_of_observables(store, item):
+            if _are_observables(store, item.variables):
                 marks = [] if item.unreadable else list(item.variables)
             for name in marks:
                 store.put(lease, item.ensemble, name, item.samples, np.nan)

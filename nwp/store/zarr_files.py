@@ -3,6 +3,8 @@
 Zarr's own store for folders has several methods that write, and new releases add more. Any one that
 we failed to override would bypass the lease. So Zarr never learns the folder's path. It gets its
 store for dictionaries instead, with a dictionary that reads the files and only collects changes.
+
+`decoding` and `writing_to` give the errors of reading and writing their messages for the user.
 """
 
 import errno
@@ -10,6 +12,8 @@ import os
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -17,6 +21,8 @@ import zarr
 from zarr.core.buffer import Buffer, default_buffer_prototype
 from zarr.storage import MemoryStore
 
+from nwp.errors import NwpError
+from nwp.files import reporting_write_errors
 from nwp.store.lease import Lease, LeaseLostError
 from nwp.store.network import read_latest, retrying
 
@@ -25,6 +31,45 @@ METADATA_FILE = "zarr.json"  # Zarr describes each group and each array in a fil
 # folders that it does not recognise.
 PRIVATE_FOLDER = "_nwp"
 SPARE_FILE = f"{PRIVATE_FOLDER}/{METADATA_FILE}"
+
+writing_to = partial(reporting_write_errors, afterword=" What was stored is intact.")
+
+
+class DamageError(NwpError):
+    """A file of a store cannot be decoded. The error's cause is that of the library that read it.
+
+    It is no `InputError`, for which an analysis would only skip a test.
+    """
+
+
+def is_damage(error: Exception) -> bool:
+    """Return whether an error from reading a file shows that the file is damaged or missing.
+
+    A lack of permission or of memory does not, since the same read may succeed later.
+    """
+    if isinstance(error, OSError):
+        return error.errno in (None, errno.ENOENT, errno.EISDIR, errno.ENOTDIR)
+    return not isinstance(error, MemoryError | NwpError)
+
+
+@contextmanager
+def decoding(store: object) -> Iterator[None]:
+    """Raise `DamageError` if the block fails on a damaged file of the store at this path or URL.
+
+    Nearly any error counts as damage, so wrap only the calls to the library that reads the file.
+    """
+    try:
+        yield
+    except Exception as error:  # Each library and codec raises its own kinds of error.
+        if not is_damage(error):
+            raise
+        raise DamageError(
+            f"{store} is damaged ({error}). `nwp campaign verify {store}` says where, and how to "
+            "repair it."
+            if isinstance(store, Path)
+            else f"{store} cannot be read ({error}). If the connection is sound, the store is "
+            "damaged: download it, and run `nwp campaign verify` on that."
+        ) from error
 
 
 def has_private_folder(path: Path) -> bool:

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nwp.campaign import claims, task
-from nwp.campaign.backlog import Backlog, WorkUnit
-from nwp.store.ranges import subtract_ranges
+from nwp.campaign.backlog import Backlog, WorkUnit, subtract_ranges
 from tests.helpers import (
     BIN,
     NO_LOCKS,

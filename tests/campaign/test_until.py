@@ -12,7 +12,7 @@ import nwp
 from nwp.analysis import Estimate, analyze, bulk, critical_point, fractal_dimension, means
 from nwp.campaign import file
 from nwp.campaign.allotment import cost_of
-from nwp.campaign.progress import conclusion, is_final
+from nwp.campaign.goals import conclusion, is_final
 from nwp.campaign.rounds import plan_next_round
 from nwp.store.store import Store
 from tests.helpers import BIN, assert_true_to_simulate, command, document, fill, loaded, make, until

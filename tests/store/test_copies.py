@@ -8,7 +8,7 @@ import xarray as xr
 
 import nwp
 from nwp.cli.read_stores import read_stores
-from nwp.store.errors import ReadOnlyCopyError
+from nwp.store.identify import ReadOnlyCopyError
 from nwp.store.store import Store
 from tests.helpers import (
     REPOSITORY,
