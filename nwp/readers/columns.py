@@ -12,9 +12,8 @@ from typing import Any, Self
 
 from nwp.checks import choice
 from nwp.errors import InputError
-from nwp.readers.numbers import is_value
 from nwp.readers.source import join_names
-from nwp.readers.table import COMMENT, Table, first_row_error, split_names
+from nwp.readers.table import COMMENT, Table, first_row_error, is_value, split_names
 
 Positions = dict[str, int]  # by role
 Heads = dict[int, list[Any]]  # the first values of each column that has any, by position

@@ -13,10 +13,9 @@ from nwp.curves.field_grid import LATITUDE, MIN_SIDE, axis_of
 from nwp.errors import InputError
 from nwp.readers.columns import plain_name
 from nwp.readers.lazy import Arrays, OpenFile, axis
-from nwp.readers.numbers import MISSING, is_value, value_of
 from nwp.readers.rasters import read_raster
 from nwp.readers.source import as_utf8
-from nwp.readers.table import Table, TableOptions, split_names
+from nwp.readers.table import MISSING, Table, TableOptions, is_value, split_names, value_of
 
 # A line above the numbers may state these facts, as in "# Width: 4 µm" or "nx = 64, ny = 48".
 FACTS = {

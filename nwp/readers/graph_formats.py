@@ -16,9 +16,8 @@ import pandas as pd
 from nwp.errors import InputError, prefix_errors
 from nwp.readers.columns import Roles
 from nwp.readers.graph import NO_WEIGHTS, ListedEdges
-from nwp.readers.numbers import real
 from nwp.readers.source import join_names, reading_as
-from nwp.readers.table import Table, TableOptions
+from nwp.readers.table import Table, TableOptions, real
 
 UNDIRECTED = "The file's edges have a direction, which is ignored."
 # This matches a GML file up to the bracket that opens its graph.

@@ -19,9 +19,8 @@ from pandas.api.types import union_categoricals
 from nwp.arrays import Points
 from nwp.errors import InputError
 from nwp.readers.columns import Heads, Positions, Roles, find_role, plain_name
-from nwp.readers.numbers import parse
 from nwp.readers.source import join_names
-from nwp.readers.table import COMMENT, SAMPLE_LINES, Table
+from nwp.readers.table import COMMENT, SAMPLE_LINES, Table, parse
 
 Arrays = dict[str, np.ndarray]
 Described = tuple[pd.DataFrame, str]  # a table of points, and how it was read
