@@ -14,9 +14,9 @@ from nwp import checks
 from nwp.arrays import Points
 from nwp.checks import require_memory
 from nwp.curves.dataset import from_curves
-from nwp.curves.in_shapes import between_wired_sides, tree_path, walks_in
+from nwp.curves.geometries import SIZE_RATIO
+from nwp.curves.in_shapes import in_shapes
 from nwp.curves.sle import least_force, sle
-from nwp.curves.upward import SIZE_RATIO
 from nwp.curves.walks import loop_erased_walk, percolation_hull, reflected_loop_erased_walk
 from nwp.errors import InputError
 from nwp.model.ensemble import DEFAULT_LATTICE, ensemble_combinations
@@ -24,8 +24,6 @@ from nwp.model.grid import Grid, with_model_number
 
 KAPPA = {"lerw": 2.0, "reflected-lerw": 2.0, "percolation": 6.0, "sle": None, "tree": math.nan}
 FORCE = {"reflected-lerw": -1.0}
-REFLECTED = {"lerw": False, "reflected-lerw": True}
-WIRED = {"lerw": loop_erased_walk, "tree": tree_path}
 WALKS = {
     "lerw": loop_erased_walk,
     "reflected-lerw": reflected_loop_erased_walk,
@@ -132,15 +130,13 @@ def control(
         )
         grid = Grid(dict.fromkeys(ensembles, samples))
         is_wired = all(ensemble.domain.has_wired_sides for ensemble in grid.samples)
-        if stretch != 1 or name not in (WIRED if is_wired else REFLECTED) or (markov and is_wired):
+        allowed = ("lerw", "tree" if is_wired else "reflected-lerw")
+        if stretch != 1 or name not in allowed or (markov and is_wired):
             raise InputError(
                 "A disc or a box takes 'lerw' or 'reflected-lerw', and the option markov needs "
                 "one. The shape 'wired' takes 'lerw' or 'tree'. No shape takes a stretch."
             )
-        if is_wired:
-            ds = between_wired_sides(grid, WIRED[name], seed)
-        else:
-            ds = walks_in(grid, reflected=REFLECTED[name], markov=markov, seed=seed)
+        ds = in_shapes(grid, name, markov=markov, seed=seed)
         return with_model_number(ds.assign_attrs(attrs))
     generate = WALKS.get(name) or partial(sle, kappa=true_kappa, force=force)
 

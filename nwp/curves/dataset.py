@@ -7,11 +7,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from nwp.checks import choice
-from nwp.curves.geometries import BULK, GEOMETRIES, POLYGON, PlacedCurves
+from nwp.curves.geometries import (
+    BULK,
+    GEOMETRIES,
+    POLYGON,
+    PlacedCurves,
+    place_in_polygon,
+    place_upward,
+)
 from nwp.curves.in_bulk import place_in_bulk
-from nwp.curves.in_polygon import place_in_polygon
-from nwp.curves.points import Curves, checked_curves, point_variable, typical_step
-from nwp.curves.upward import place_upward
+from nwp.curves.points import Curves, checked_curves, curve_dataset, point_variable
 from nwp.errors import InputError
 from nwp.model.grid import FIXED
 from nwp.model.variables import PATH_VARIABLES
@@ -80,34 +85,26 @@ def dataset_of(points: Curves, geometry: str | None, boundary: ArrayLike | None)
 
 def _assemble(sizes: list[PlacedCurves], geometry: str, reason: str) -> xr.Dataset:
     """Build the Dataset, padded with NaN. `reason` says why this geometry was chosen."""
+    ds = curve_dataset(
+        [size.curves for size in sizes], [size.L for size in sizes], geometry, reason
+    )
     samples, checkpoints = np.max([size.left.shape for size in sizes], axis=0)
-    length, end_x = np.full((2, len(sizes), samples), np.nan)
+    end_x = np.full((len(sizes), samples), np.nan)
     phi = np.full((len(sizes), checkpoints), np.nan)
     left = np.full((len(sizes), samples, checkpoints), np.nan, np.float32)
     for i, size in enumerate(sizes):
         count, angles = size.left.shape
-        length[i, :count] = [np.abs(np.diff(z)).sum() for z in size.curves]
         end_x[i, :count] = [(z[-1] - z[0]).real for z in size.curves]
         left[i, :count, :angles], phi[i, :angles] = size.left, size.phi
     numbers = {
-        "length": (("L", "sample"), length, "length along the curve"),
         "end_x": (("L", "sample"), end_x, "x displacement of the curve's end"),
         "left": (("L", "sample", "checkpoint"), left, PATH_VARIABLES["left"].long_name),
         "phi": (("L", "checkpoint"), phi, FIXED["phi"].long_name),
         "R": ("L", [size.R for size in sizes], "radius of the checkpoints"),
-        "step": ("L", [typical_step(size.curves) for size in sizes], "typical length of a step"),
     }
-    variables = {
-        "curve": point_variable(("L", "sample"), [size.curves for size in sizes], "points x + iy"),
-        **{name: (dims, data, {"long_name": text}) for name, (dims, data, text) in numbers.items()},
-    }
+    for name, (dims, data, text) in numbers.items():
+        ds[name] = dims, data, {"long_name": text}
     if boundaries := [[size.boundary] for size in sizes if size.boundary is not None]:
         text = "the start, the end, and the polygon's corners"
-        variables["boundary"] = point_variable(("L",), boundaries, text)
-    labels = {
-        "L": [float(f"{size.L:.12g}") for size in sizes],
-        "sample": np.arange(samples),
-        "checkpoint": np.arange(checkpoints),
-        "shape": geometry,
-    }
-    return xr.Dataset(variables, labels, {"geometry": geometry, "geometry_reason": reason})
+        ds["boundary"] = point_variable(("L",), boundaries, text)
+    return ds.assign_coords(checkpoint=np.arange(checkpoints))

@@ -13,9 +13,10 @@ from nwp.arrays import Floats, Points
 from nwp.checks import checked_seed
 from nwp.curves.coarse_fields import Runs, curvatures, sums_by_tile, tile_of
 from nwp.curves.field_grid import Field, checked_field, checked_spacing, split_fields
-from nwp.curves.in_bulk import bulk_dataset
+from nwp.curves.geometries import BULK
 from nwp.curves.level_lines import MIN_EXTENT, Traced, level_lines
 from nwp.curves.levels import Asked, Level, checked_levels, for_labels, level_in
+from nwp.curves.points import curve_dataset
 from nwp.curves.seams import broken_axes, seam_warning
 from nwp.curves.square_pixels import on_square_pixels
 from nwp.errors import InputError
@@ -194,7 +195,7 @@ class Tracer:
         numbers, levels = np.transpose(self._places)
         values = np.array(self._measured["traced_level"])
         count, with_lines = len(self._broken), len(set(numbers))
-        ds = bulk_dataset(self._lines, self._largest["L"], self._description(with_lines))
+        ds = curve_dataset([self._lines], [self._largest["L"]], BULK, self._description(with_lines))
         ds["field"] = ("L", "sample"), [numbers], {"long_name": "number of the line's field"}
         ds["line_level"] = ("L", "sample"), [levels], {"long_name": "number of the line's level"}
         ds["preview"] = self._preview

@@ -1,13 +1,13 @@
 """Curves without a boundary: closed loops, fragments, and curves wrapped round a period."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 
 from nwp.arrays import Floats, Integers, Points
 from nwp.curves.geometries import BULK
-from nwp.curves.points import WRAP_FACTOR, Curves, point_variable, typical_step
+from nwp.curves.points import WRAP_FACTOR, Curves, curve_dataset
 from nwp.errors import InputError
 
 
@@ -24,24 +24,8 @@ def place_in_bulk(curves: Curves) -> xr.Dataset:
     for name, z in curves.items():
         _require_no_leap(name, z)
     lines = [_closed_if_ends_meet(z) for z in lines]
-    return bulk_dataset(lines, max(map(extent, lines)), reason)
-
-
-def bulk_dataset(lines: Sequence[Points], L: float, reason: str) -> xr.Dataset:
-    """Build the Dataset of curves in the bulk. `reason` says where the curves come from."""
-    lengths = [np.abs(np.diff(z)).sum() for z in lines]
-    variables = {
-        "curve": point_variable(("L", "sample"), [lines], "points x + iy"),
-        "length": (("L", "sample"), [lengths], {"long_name": "length along the curve"}),
-        "step": ("L", [typical_step(lines)], {"long_name": "typical length of a step"}),
-    }
-    labels = {"L": [float(f"{L:.12g}")], "sample": np.arange(len(lines)), "shape": BULK}
-    return xr.Dataset(variables, labels, {"geometry": BULK, "geometry_reason": reason})
-
-
-def extent(z: Points) -> float:
-    """Return the longer side of the upright rectangle that just holds the curve."""
-    return float(max(np.ptp(z.real), np.ptp(z.imag)))
+    extent = max(max(np.ptp(z.real), np.ptp(z.imag)) for z in lines)
+    return curve_dataset([lines], [extent], BULK, reason)
 
 
 # One coordinate of a curve, and the numbers of the steps in which it jumps by a period.

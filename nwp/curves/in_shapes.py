@@ -9,7 +9,6 @@ spanning tree is a global optimum like our paths, and a fractal with d_f near 1.
 to be SLE, so it shows how well the tests tell SLE from a near miss.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,22 +18,20 @@ from scipy.sparse.linalg import spsolve
 
 from nwp._numba import inline, kernel
 from nwp.arrays import Codes, Floats, Indices, Integers, Mask, Points
-from nwp.curves.walks import LEFT, RIGHT, UP, random_bits
+from nwp.curves.walks import LEFT, RIGHT, UP, loop_erased_walk, random_bits
 from nwp.errors import InputError
-from nwp.geometry.steps import letters
+from nwp.geometry.bundle import letters
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.grid import Grid
-from nwp.model.variables import CONTINUATION_VARIABLES, PATH_VARIABLES, SampleValues, Variables
+from nwp.model.variables import CONTINUATION_VARIABLES, PATH_VARIABLES, SampleValues
 from nwp.sim.path_meter import PathMeter, encode_path, steps_to_leave
 
 NOT_REACHED = -1
 STEPS = np.array([1, -1, 1j, -1j])  # These are the steps RIGHT, LEFT, UP and DOWN.
-# An entry of the heap is one integer: a bond's weight, and below that the site to which the bond
-# leads and the direction in which it does.
-WEIGHT_BITS, MOVE_BITS = 31, 31
-
-Draw = Callable[[np.random.Generator, int, int], Points]  # It is given the sizes L and L_x.
+# An *offer* to join the tree is one integer: a bond's weight, and below that the site to which the
+# bond leads and the direction in which it does.
+WEIGHT_BITS, MOVE_BITS, NO_OFFER = 31, 31, 2**62
 
 
 class _Graph(NamedTuple):
@@ -129,27 +126,29 @@ def _erase_loops(graph: _Graph, start: int, end: int, exits: Indices, moves: Ind
     return count
 
 
-def walks_in(grid: Grid, *, reflected: bool, markov: bool, seed: int) -> xr.Dataset:
-    """Return the Dataset that `nwp.simulate` would, with walks for paths and without rho."""
+def in_shapes(grid: Grid, name: str, *, markov: bool, seed: int) -> xr.Dataset:
+    """Return the Dataset that `nwp.simulate` would, with a control for paths and without rho."""
     variables = PATH_VARIABLES | (CONTINUATION_VARIABLES if markov else {})
-    rows = {}
+    values = {key: grid.blank(variable) for key, variable in variables.items()}
     for ensemble, count in grid.samples.items():
-        walker = Walker(ensemble, reflected=reflected)
-        rng = np.random.default_rng([seed, ensemble.L, ensemble.L_x, *ensemble.shape.encode()])
-        rows[ensemble] = [walker.row(rng, markov=markov) for _ in range(count)]
-    return _as_simulated(grid, variables, rows)
-
-
-def _as_simulated(
-    grid: Grid, variables: Variables, rows: dict[Ensemble, list[SampleValues]]
-) -> xr.Dataset:
-    """Lay out each ensemble's rows as `nwp.simulate` does, but without the dimension rho."""
-    values = {name: grid.blank(variable) for name, variable in variables.items()}
-    for ensemble, samples in rows.items():
-        for name, variable in variables.items():
-            region = grid.region(ensemble, variable, slice(len(samples)))
-            values[name][region] = [sample[name] for sample in samples]
+        rows = _rows(ensemble, count, name, markov, seed)
+        for key, variable in variables.items():
+            values[key][grid.region(ensemble, variable, slice(count))] = [row[key] for row in rows]
     return grid.dataset(variables, values).squeeze("rho", drop=True)
+
+
+def _rows(ensemble: Ensemble, count: int, name: str, markov: bool, seed: int) -> list[SampleValues]:
+    """Draw `count` curves of the control `name`, and return the variables of each."""
+    domain, L, L_x = ensemble.domain, ensemble.L, ensemble.L_x
+    if not domain.has_wired_sides:
+        walker = Walker(ensemble, reflected=name == "reflected-lerw")
+        rng = np.random.default_rng([seed, L, L_x, *ensemble.shape.encode()])
+        return [walker.row(rng, markov=markov) for _ in range(count)]
+    assert isinstance(domain, PathDomain)
+    meter, rng = PathMeter(domain), np.random.default_rng([seed, L, L_x])
+    draw = tree_path if name == "tree" else loop_erased_walk
+    steps = (np.diff(draw(rng, L, L_x)) for _ in range(count))
+    return [meter.measure(letters(np.c_[z.real, z.imag]).tobytes().decode()) for z in steps]
 
 
 def tree_path(rng: np.random.Generator, L: int, L_x: int) -> Points:
@@ -166,8 +165,7 @@ def path_on_tree(weights: Integers) -> Points:
     L, L_x, _ = weights.shape
     entered_by = np.full((L + 1) * L_x, NOT_REACHED, np.int8)
     directions = np.empty(len(entered_by), np.int8)
-    heap = np.empty(weights.size + 1, np.int64)
-    end = _grow_tree(weights.ravel(), L_x, entered_by, heap)
+    end = _grow_tree(weights.ravel(), L_x, entered_by, np.full(2 * len(entered_by), NO_OFFER))
     count = _trace_back(end, L_x, entered_by, directions)
     return np.append(0, np.cumsum(STEPS[directions[:count][::-1]]))
 
@@ -182,57 +180,42 @@ def _neighbour(site: int, direction: int, width: int) -> int:
 
 
 @inline
-def _push(heap: Integers, size: int, entry: np.int64) -> None:
-    """Add an entry to a binary heap that has `size` entries."""
-    place = size
-    while place and heap[(place - 1) >> 1] > entry:
-        heap[place] = heap[(place - 1) >> 1]
-        place = (place - 1) >> 1
-    heap[place] = entry
+def _set_offer(offers: Integers, site: int, offer: int | np.int64) -> None:
+    """Set a site's offer, in the second half of `offers`.
 
-
-@inline
-def _pop(heap: Integers, size: int) -> int:
-    """Remove the least entry from a binary heap that has `size` entries, and return it."""
-    least, last, place = heap[0], heap[size - 1], 0
-    while 2 * place + 1 < size - 1:
-        left = 2 * place + 1
-        child = left + (heap[left + 1] < heap[left])
-        if last <= heap[child]:
-            break
-        heap[place] = heap[child]
-        place = child
-    heap[place] = last
-    return int(least)
+    In the first half, entry k is the lesser of the entries 2k and 2k + 1. So entry 1 is the least.
+    """
+    place = len(offers) // 2 + site
+    while place and offers[place] != offer:
+        offers[place] = offer
+        offer, place = min(offer, offers[place ^ 1]), place >> 1
 
 
 @kernel
-def _grow_tree(weights: Integers, width: int, entered_by: Codes, heap: Integers) -> int:
+def _grow_tree(weights: Integers, width: int, entered_by: Codes, offers: Integers) -> int:
     """Grow the tree from the bottom row by Prim's algorithm, and return the top site that it hits.
 
     `entered_by` receives the direction of the step by which the tree reached each site.
     """
     for x in range(width):
         entered_by[x] = UP
-        _push(heap, x, np.int64(weights[2 * x + 1]) << MOVE_BITS | 4 * (x + width) + UP)
-    size = width
+        offer = np.int64(weights[2 * x + 1]) << MOVE_BITS | 4 * (x + width) + UP
+        _set_offer(offers, x + width, offer)
     while True:
-        move = _pop(heap, size) & (1 << MOVE_BITS) - 1
-        size -= 1
+        move = offers[1] & (1 << MOVE_BITS) - 1
         site = move >> 2
-        if entered_by[site] != NOT_REACHED:
-            continue
         entered_by[site] = move & 3
         if site >= len(entered_by) - width:
             return site
+        _set_offer(offers, site, NO_OFFER)
         for direction in range(4):
             other = _neighbour(site, direction, width)
             if entered_by[other] == NOT_REACHED:
                 # The bond is listed at its left or lower end.
                 owner = other if direction & 1 else site
                 weight = np.int64(weights[2 * owner + (direction >= UP)])
-                _push(heap, size, weight << MOVE_BITS | 4 * other + direction)
-                size += 1
+                offer = weight << MOVE_BITS | 4 * other + direction
+                _set_offer(offers, other, min(offer, offers[len(entered_by) + other]))
 
 
 @kernel
@@ -244,18 +227,3 @@ def _trace_back(site: int, width: int, entered_by: Codes, directions: Codes) -> 
         site = _neighbour(site, entered_by[site] ^ 1, width)
         count += 1
     return count
-
-
-def between_wired_sides(grid: Grid, draw: Draw, seed: int) -> xr.Dataset:
-    """Return the Dataset that `nwp.simulate` would, with these curves for paths and without rho."""
-    codes = np.zeros((3, 3), np.uint8)
-    codes[STEPS.real.astype(int), STEPS.imag.astype(int)] = letters(STEPS.view(float).reshape(4, 2))
-    rows = {}
-    for ensemble, count in grid.samples.items():
-        assert isinstance(ensemble.domain, PathDomain)
-        meter = PathMeter(ensemble.domain)
-        rng = np.random.default_rng([seed, ensemble.L, ensemble.L_x])
-        steps = (np.diff(draw(rng, ensemble.L, ensemble.L_x)) for _ in range(count))
-        paths = (codes[z.real.astype(int), z.imag.astype(int)].tobytes().decode() for z in steps)
-        rows[ensemble] = list(map(meter.measure, paths))
-    return _as_simulated(grid, PATH_VARIABLES, rows)

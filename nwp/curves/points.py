@@ -67,6 +67,23 @@ def point_variable(
     return xr.Variable(dims, values, {"long_name": long_name}, {"dtype": np.dtypes.StringDType()})
 
 
+def curve_dataset(
+    curves: Sequence[Sequence[Points]], sizes: Sequence[float], geometry: str, reason: str
+) -> xr.Dataset:
+    """Build the Dataset of each size's curves, padded with NaN. `reason` explains the geometry."""
+    length = np.full((len(sizes), max(map(len, curves))), np.nan)
+    for row, group in zip(length, curves, strict=True):
+        row[: len(group)] = [np.abs(np.diff(z)).sum() for z in group]
+    variables = {
+        "curve": point_variable(("L", "sample"), curves, "points x + iy"),
+        "length": (("L", "sample"), length, {"long_name": "length along the curve"}),
+        "step": ("L", list(map(_typical_step, curves)), {"long_name": "typical length of a step"}),
+    }
+    rounded = [float(f"{L:.12g}") for L in sizes]
+    labels = {"L": rounded, "sample": np.arange(length.shape[1]), "shape": geometry}
+    return xr.Dataset(variables, labels, {"geometry": geometry, "geometry_reason": reason})
+
+
 def is_points(value: object) -> bool:
     """Return whether a value of a `point_variable` holds points, as an array or as saved text."""
     return isinstance(value, np.ndarray) or (isinstance(value, str) and "j" in value)
@@ -153,7 +170,7 @@ def _require_unwrapped(name: Hashable, x: np.ndarray, y: np.ndarray, axis: str) 
         )
 
 
-def typical_step(curves: Iterable[Points]) -> float:
+def _typical_step(curves: Iterable[Points]) -> float:
     """Return the mean length of the steps, where each step is weighted by its own length."""
     squares = total = 0.0
     for z in curves:

@@ -19,9 +19,7 @@ def loop_erased_walk(rng: np.random.Generator, L: int, L_x: int | None = None) -
 
     With `L_x` the walk runs on a cylinder of that many columns, and otherwise in an endless strip.
     """
-    exits = np.empty((L, L_x or WIDTH * L), np.int8)
-    _walk(int(rng.integers(2**63)), exits)
-    return _without_loops(exits)
+    return _loop_erased(rng, L, L_x or WIDTH * L, reflected=False)
 
 
 def reflected_loop_erased_walk(rng: np.random.Generator, L: int) -> Points:
@@ -29,13 +27,12 @@ def reflected_loop_erased_walk(rng: np.random.Generator, L: int) -> Points:
 
     A step down from the row y = 0 is not taken, which puts the mirror at y = -1/2.
     """
-    exits = np.empty((L, REFLECTED_WIDTH * L), np.int8)
-    _walk_reflected(int(rng.integers(2**63)), exits)
-    return _without_loops(exits)
+    return _loop_erased(rng, L, REFLECTED_WIDTH * L, reflected=True)
 
 
-def _without_loops(exits: Codes) -> Points:
-    points = np.empty(exits.size + 1, complex)
+def _loop_erased(rng: np.random.Generator, L: int, width: int, *, reflected: bool) -> Points:
+    exits, points = np.empty((L, width), np.int8), np.empty(L * width + 1, complex)
+    _walk(int(rng.integers(2**63)), reflected, exits)
     return points[: _erase_loops(exits, points)].copy()
 
 
@@ -62,27 +59,17 @@ def _moved(x: int, y: int, way: int) -> tuple[int, int]:
 
 
 @kernel
-def _walk(key: int, exits: Codes) -> None:
+def _walk(key: int, reflected: bool, exits: Codes) -> None:
     """Walk up to the top row, and record the direction in which each site was last left."""
     height, width = exits.shape
     exits[0, 0] = UP
-    x, y, clock = 0, 1, 0
+    x, y, clock = 0, 0 if reflected else 1, 0
     while y < height:
-        # Conditioned never to return, the walk goes up with probability (y + 1) / 4y.
-        draw = random_bits(key, clock) * 4 * y >> 32
-        way = (draw >= y) + (draw >= 2 * y) + (draw > 3 * y)
-        exits[y, x % width] = way
-        x, y = _moved(x, y, way)
-        clock += 1
-
-
-@kernel
-def _walk_reflected(key: int, exits: Codes) -> None:
-    """Do the same as `_walk` for a walk that is reflected at the bottom."""
-    height, width = exits.shape
-    x, y, clock = 0, 0, 0
-    while y < height:
-        way = random_bits(key, clock) % 4
+        if reflected:
+            way = random_bits(key, clock) % 4
+        else:  # Conditioned never to return, the walk goes up with probability (y + 1) / 4y.
+            draw = random_bits(key, clock) * 4 * y >> 32
+            way = (draw >= y) + (draw >= 2 * y) + (draw > 3 * y)
         if y > 0 or way != DOWN:
             exits[y, x % width] = way
             x, y = _moved(x, y, way)

@@ -20,8 +20,7 @@ from nwp.arrays import Floats, Integers, Points
 from nwp.errors import InputError
 from nwp.geometry import geodesic, polygon
 
-# The next three tolerances are in units of the domain's size.
-BOUNDARY_TOLERANCE = 1e-3  # the start and the end may lie this far from the boundary
+# The next two tolerances are in units of the domain's size.
 CORNER_TOLERANCE = 1e-7  # a start or an end this close to a corner is moved to the corner
 END_TOLERANCE = 1e-12  # a point this close to the start or the end gets the same image
 MAX_IMAGE = 1e60  # Loewner's equation takes fourth powers of images, which must not overflow
@@ -59,8 +58,8 @@ class HalfPlaneMap:
 
     def __init__(self, corners: ArrayLike, start: complex, end: complex) -> None:
         self.corners = polygon.checked(corners)
-        ring, self.start = _with_corner_at(self.corners, start, "start")
-        ring, self.end = _with_corner_at(ring, end, "end")
+        ring, self.start = _with_corner_at(self.corners, start)
+        ring, self.end = _with_corner_at(ring, end)
         if self.start == self.end:
             raise InputError(f"The start and the end are both at {self.end}. They must differ.")
         ring = np.roll(ring, -np.flatnonzero(ring == self.end)[0])
@@ -74,7 +73,7 @@ class HalfPlaneMap:
 
     def __call__(self, points: ArrayLike) -> Points:
         """Return the images of complex points. They are finite, and never below the real axis."""
-        z = self._scaled(_checked_points(points))
+        z = self._scaled(np.asarray(points, complex).ravel())
         if self.steps > MANY_STEPS:  # curves on a lattice visit the same sites again and again
             distinct, index = np.unique(z, return_inverse=True)
             images = self._images(distinct)[index]
@@ -87,9 +86,7 @@ class HalfPlaneMap:
 
         Deep in a narrow bay of the polygon, images differ too little to tell points apart.
         """
-        images = _checked_points(w) * self._unit
-        if (images.imag < -1e-9 * np.abs(images)).any():
-            raise InputError("Only points of the upper half plane have an inverse image.")
+        images = np.asarray(w, complex).ravel() * self._unit
         # On the real axis itself the square roots could take either side.
         lifted = images.real + 1j * np.maximum(images.imag, 1e-13 * np.abs(images))
         z = np.zeros_like(lifted)
@@ -153,23 +150,10 @@ class HalfPlaneMap:
         return np.where(left, -1 + 0j, 1 + 0j) * np.exp(np.clip(levels, low, high))
 
 
-def _checked_points(points: ArrayLike) -> Points:
-    z = np.asarray(points, complex).ravel()
-    if not np.isfinite(z).all():
-        raise InputError(f"Point {np.isfinite(z).argmin()} is not finite, so it cannot be mapped.")
-    return z
-
-
-def _with_corner_at(corners: Points, point: complex, name: str) -> tuple[Points, complex]:
+def _with_corner_at(corners: Points, point: complex) -> tuple[Points, complex]:
     """Return the polygon with a corner at the boundary point `point`, and that corner."""
-    if not np.isfinite(point):
-        raise InputError(f"The {name} must be a finite point of the boundary, not {point}.")
     size = np.abs(corners - point).max()
     foot = polygon.nearest(corners, point)
-    if abs(foot - point) > BOUNDARY_TOLERANCE * size:
-        raise InputError(
-            f"The {name}, {point:.10g}, is not on the boundary. The closest point is {foot:.10g}."
-        )
     closest = corners[np.abs(corners - foot).argmin()]
     if abs(closest - foot) < CORNER_TOLERANCE * size:
         return corners, complex(closest)

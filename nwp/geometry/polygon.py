@@ -22,20 +22,18 @@ def checked(boundary: ArrayLike) -> Points:
     repeated, or at which the boundary runs straight on, are dropped. Messages count from 0.
     """
     given = _as_points(boundary)
+    if (count := len(np.unique(given))) < 3:
+        raise InputError(f"The boundary needs at least 3 different corners, but has {count}.")
     size = np.abs(given - given[0]).max()
-    if size == 0:
-        raise InputError("The boundary needs at least 3 different corners, but all are one point.")
     z = (given - given[0]) / size
     # Far from the origin, the coordinates themselves are known less well.
     rounding = 4 * np.finfo(float).eps * np.abs(given).max() / size
     tolerance = TOUCHING + rounding
 
-    kept = np.flatnonzero(np.abs(np.roll(z, -1) - z) > tolerance)
-    if len(kept) < 3:
-        raise InputError(f"The boundary needs at least 3 different corners, but has {len(kept)}.")
     if np.abs((z / z[np.abs(z).argmax()]).imag).max() <= tolerance:
         raise InputError("The boundary encloses no area: all its corners lie on one line.")
 
+    kept = np.flatnonzero(np.abs(np.roll(z, -1) - z) > tolerance)
     after = np.roll(z[kept], -1) - z[kept]
     before = np.roll(after, 1)
     slack = TOUCHING + rounding / np.minimum(np.abs(before), np.abs(after))
@@ -87,8 +85,7 @@ def _as_points(boundary: ArrayLike) -> Points:
         raise InputError(f"{expected}: {error}") from error
     if rows.size and (rows.ndim != 2 or rows.shape[1] != 2 or np.iscomplexobj(rows)):
         raise InputError(f"{expected}, not a {rows.dtype} array of shape {rows.shape}.")
-    if rows.size < 6:
-        raise InputError(f"The boundary needs at least 3 corners, but has {rows.size // 2}.")
+    rows = rows.reshape(-1, 2)
     bad = np.flatnonzero(~np.isfinite(rows).all(axis=1))
     if len(bad):
         x, y = rows[bad[0]]

@@ -1,13 +1,12 @@
-"""Encode a path as a string (see `geometry.steps`), and measure its variables."""
+"""Encode a path as a string (see `geometry.bundle`), and measure its variables."""
 
 import functools
 
 import numpy as np
 
 from nwp.arrays import Indices
-from nwp.geometry.bundle import of_paths
+from nwp.geometry.bundle import letters, of_paths
 from nwp.geometry.passage import Passage
-from nwp.geometry.steps import letters
 from nwp.model.domains.domain import PathDomain
 from nwp.model.lattices.lattice import Lattice
 from nwp.model.lattices.patch import Patch

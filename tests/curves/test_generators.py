@@ -7,8 +7,7 @@ from scipy.special import digamma
 
 import nwp
 from nwp.curves import slits
-from nwp.curves.crossings import uncrossed
-from nwp.curves.sle import sle, step
+from nwp.curves.sle import sle, step, uncrossed
 from nwp.curves.walks import loop_erased_walk, reflected_loop_erased_walk
 from nwp.errors import InputError
 

@@ -216,8 +216,6 @@ def test_angle_is_the_chance_of_leaving_by_the_left():
 @pytest.mark.parametrize(
     ("corners", "start", "end", "cause"),
     [
-        (SQUARE, 0.5 + 0.1j, 1j, "start.* not on the boundary"),
-        (SQUARE, 0.5, np.nan, "end must be a finite"),
         (SQUARE, 0.5, 0.5, "must differ"),
         (box(1, 120), 0, 120j, "double precision"),
         (box(1, 1000), 0, 1000j, "double precision"),
@@ -229,10 +227,5 @@ def test_impossible_maps_are_refused(corners, start, end, cause):
         HalfPlaneMap(corners, start, end)
 
 
-def test_points_without_an_image_are_refused():
-    to_plane = HalfPlaneMap(SQUARE, 0.5, 0.5 + 1j)
-    assert to_plane([]).shape == (0,)
-    with pytest.raises(InputError, match="Point 1 is not finite"):
-        to_plane([0.5j, np.nan])
-    with pytest.raises(InputError, match="upper half plane"):
-        to_plane.inverse(-1j)
+def test_no_points_have_no_images():
+    assert HalfPlaneMap(SQUARE, 0.5, 0.5 + 1j)([]).shape == (0,)

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from scipy.signal import lfilter
 
-from nwp.curves.crossings import uncrossed
+from nwp.curves.sle import uncrossed
 from tests.zoo.zipping import zip_up
 
 TICKS = 2**14
