@@ -127,8 +127,7 @@ def _report_on_stores(
     stores: list["StoreContents"],
 ) -> None:
     from nwp.report.gallery import picture_of_curves, pictures_of_states
-    from nwp.report.page import page
-    from nwp.report.provenance import history
+    from nwp.report.page import history, page
 
     pictures = pictures_of_states([(store.source.setup, store.done) for store in stores])
     html = page(

@@ -1,23 +1,28 @@
 """Put together the report: the summary, a picture, and a section for each question.
 
-It is one HTML file that contains its figures, and needs no network.
+It is one HTML file that contains its figures, and needs no network. It ends with where the
+samples come from: the stores, and the runs that filled them.
 """
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib import pyplot as plt
 
 from nwp.analysis.analyze import Analysis
+from nwp.model.ensemble import Ensemble
 from nwp.report import figure_folder
 from nwp.report.gallery import FigureSpec, graphs
-from nwp.report.provenance import History
 from nwp.report.style import COLUMN
 from nwp.report.summary import leading_verdicts, summarize
 from nwp.report.tables import answers, comparison, result_tables
-from nwp.report.wording import html, origin
+from nwp.report.wording import Table, html, label, origin
+from nwp.store.attributes import Attributes, Run, runs_of, setup_of
+from nwp.store.one_model import known_versions
+from nwp.terminal import plain
 from nwp.version import __version__
 from nwp.words import phrase
 
@@ -37,6 +42,12 @@ SECTIONS = {
     "observables": ("observables",),
     "samples": ("samples", "disconnected"),
 }
+
+
+class History(NamedTuple):
+    name: str
+    origin: str
+    tables: list[Table]
 
 
 def page(
@@ -116,3 +127,48 @@ def _drawn(spec: FigureSpec, files: dict[str, bytes] | None) -> dict[str, object
     # A figure of one column would get huge letters if it were stretched across the page.
     wide = spec.wide and figure.get_figwidth() > 1.5 * COLUMN
     return vars(spec) | {"image": base64.b64encode(image.getvalue()).decode(), "wide": wide}
+
+
+def history(
+    name: str,
+    attrs: Attributes,
+    planned: Mapping[Ensemble, int],
+    done: Mapping[Ensemble, int],
+    unused: Collection[Ensemble],
+) -> History:
+    """Tabulate the runs of one store, and how many samples each ensemble has.
+
+    `unused` are the ensembles that the analysis takes from another store instead.
+    """
+    rows = [[label(e.labels()), f"{done.get(e, 0):,}", f"{n:,}"] for e, n in planned.items()]
+    notes = [phrase("table.other_store", ensemble=label(e.labels())) for e in unused]
+    setup = setup_of(attrs)
+    if setup.lacks_model_code:
+        notes.append(phrase("table.no_replays"))
+    samples = Table("Samples", ["", "done", "planned"], rows, notes)
+    code = [table for role in setup.functions for table in _code(attrs, role)]
+    return History(name, origin(attrs), [_runs(runs_of(attrs)), samples, *code])
+
+
+def _code(attrs: Attributes, role: str) -> Iterator[Table]:
+    """Show the text of one of the user's functions, in each version that has been run."""
+    for number, function in enumerate(known_versions(attrs, role)):
+        note = f"{role}: {function.name}, with NumPy {function.numpy_version}."
+        if number:
+            note += " " + phrase("table.later_code")
+        # A browser would drop the indentation if it were of ordinary spaces.
+        text = plain(function.text.expandtabs(4)).replace(" ", "\N{NO-BREAK SPACE}")
+        lines = text.splitlines() or [phrase("table.no_code")]
+        yield Table("Your own code", [""], [[line] for line in lines], [plain(note)])
+
+
+def _runs(runs: list[Run]) -> Table:
+    rows = [
+        [run["started"], f"{run['samples']:,}"]
+        + [f"{seconds / 3600:.3f}" for seconds in (run["seconds"], run["core_seconds"])]
+        for run in runs
+    ]
+    sets = [each for run in runs for each in (run["versions"], *run.get("worker_versions", []))]
+    versions = [", ".join(f"{k} {v}" for k, v in each.items()) for each in sets]
+    header = ["started", "samples", "hours", "core-hours"]
+    return Table("Runs", header, rows, list(dict.fromkeys(versions)))
