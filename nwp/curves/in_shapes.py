@@ -25,7 +25,7 @@ from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.grid import Grid
 from nwp.model.variables import CONTINUATION_VARIABLES, PATH_VARIABLES, SampleValues
-from nwp.sim.path_meter import PathMeter, encode_path, steps_to_leave
+from nwp.sim.meters import PathMeter, encode_path, steps_to_leave
 
 NOT_REACHED = -1
 STEPS = np.array([1, -1, 1j, -1j])  # These are the steps RIGHT, LEFT, UP and DOWN.

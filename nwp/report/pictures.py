@@ -204,7 +204,7 @@ def _start(sample: Sample, domain: Domain) -> complex:
     if len(sample.path):
         return complex(*sample.path[0])
     patch, sources, _ = domain.region()
-    return complex(*patch.positions()[sources[0]]) if len(sources) else 0j
+    return complex(*patch.site_positions[sources[0]]) if len(sources) else 0j
 
 
 def _bounding_box(sample: Sample) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from nwp.analysis.sle.verdict import Verdict, has_own_verdict, kappa_of
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.curves.geometries import BULK
 from nwp.model.domains import DOMAINS
-from nwp.model.lattices import is_plain_square
+from nwp.model.lattices import DEFAULT_LATTICE, lattice_of
 from nwp.model.settings import DEFAULTS
 from nwp.report.field_summary import exponents_table, findings_on_fields, levels_table
 from nwp.report.wording import Table, beside_extrapolation, label, records, shown, units_of
@@ -289,7 +289,8 @@ def comparison(document: Record) -> Table | None:
     """Tabulate the estimates that were made with a publication's parameters, or return None."""
     given = DEFAULTS | {"sigma": None} | document
     model = given["experiment"], given["distribution"], given["sigma"]
-    if not is_plain_square(document) or model not in _COMPARISONS:
+    is_plain_square = lattice_of(given) == DEFAULT_LATTICE and not given["dilution"]
+    if not is_plain_square or model not in _COMPARISONS:
         return None
     (title, numbers, note), rows = _COMPARISONS[model], []
     for theirs in numbers:

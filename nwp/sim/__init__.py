@@ -3,7 +3,7 @@
 Start with `simulate`, which runs one of the `experiments` on many samples. An experiment asks
 `solver.Solver` for a ground state. The solver turns the lattice into a matching problem
 (`compact`), solves that (`matching`), and sorts the used bonds into a path and loops (`trace`).
-`path_meter` and `loop_meter` measure those. `graph` solves a user's own graph in the same way.
+`meters` measures those. `graph` solves a user's own graph in the same way.
 `oracle` is the published construction, which is slow but easy to follow, and checks the solver in
 the tests.
 """

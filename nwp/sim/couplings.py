@@ -6,7 +6,6 @@ is certain in spite of the rounding are fixed, and the others are solved again o
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +29,6 @@ class PlanarGlass(NamedTuple):
     beside: Indices
     couplings: Floats
     scattered: bool  # whether neighbouring sites may have distant numbers
-
-
-Solve = Callable[[PlanarGlass], Mask]  # `opposite_bonds`, with its options
 
 
 def opposite_bonds(

@@ -125,7 +125,7 @@ class FaceSpins:
 
     def __init__(self, patch: Patch, weightless: Mask) -> None:
         """The bonds flagged in `weightless` lie along a free side, with no spin beyond it."""
-        places, origin = patch.positions(), patch.ends.ravel()
+        places, origin = patch.site_positions, patch.ends.ravel()
         steps = _as_points(patch.lattice.steps()).reshape(-1, 2)[patch.kind].ravel()
         faces = faces_of_patch(patch)
         starts = np.flatnonzero(np.diff(faces.left[faces.tour], prepend=NONE))

@@ -9,9 +9,10 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import nullcontext
 from contextvars import copy_context
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import xarray as xr
@@ -148,7 +149,8 @@ def simulate(
     samples = integer("samples", samples, 1, MAX_SAMPLES)
     grid = Grid(dict.fromkeys(setup.ensembles(shape, L, L_x, rho, aspect), samples))
     workers = min(integer("workers", workers, 1, MAX_WORKERS), samples * len(grid.samples))
-    with _announcing_compilation(progress):
+    announce = cache(lambda: terminal.say(terminal.COMPILING))  # Only its first call says that.
+    with on_compiling(announce) if progress else nullcontext():
         return copy_context().run(_simulate, setup, grid, workers, progress)
 
 
@@ -174,19 +176,6 @@ def _simulate(setup: Setup, grid: Grid, workers: int, progress: bool) -> xr.Data
     if setup.disorder.function:  # `nwp analyze` compares these, if the Dataset is saved.
         attrs |= as_attrs(fixed_probes(replace(setup, observables=()), grid.labels["shape"]))
     return with_model_number(grid.dataset(variables, values).assign_attrs(attrs))
-
-
-@contextmanager
-def _announcing_compilation(shown: bool) -> Iterator[None]:
-    """Tell the user, once, if the block has to compile the solver."""
-    pending = [terminal.COMPILING] if shown else []
-
-    def announce() -> None:  # Numba compiles in one thread at a time.
-        if pending:
-            terminal.say(pending.pop())
-
-    with on_compiling(announce):
-        yield
 
 
 def _compute_in_threads(

@@ -10,6 +10,7 @@ unless it is split (see `matching.start`). So each site keeps its two lightest b
 choice is made anew for each sample.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -153,46 +154,33 @@ class Solver:
             head = patch.ends[:, 1]
             self._compact = Compact(patch.sites, slot, head, sources, targets, certified=certified)
 
-    def solve(self, cost: Integers, present: Mask | None = None) -> Indices:
-        """Return, in ascending order, the bonds of the path and loops of least `cost`.
+    def solve(
+        self, cost: Integers, present: Mask | None, *, twice: bool = False
+    ) -> Sequence[Indices]:
+        """Return the ground state, and with `twice` also the one without the path.
 
-        Only the bonds that are `present` are used. If they do not join the path's ends, there is
-        no path, and the loops are the best without one.
+        Each is the bonds of least `cost`, in ascending order. Only the bonds that are `present` are
+        used. If they do not join the path's ends, there is no path, and the loops are the best
+        without one.
         """
+        compact = self._compact
+
+        def states(cost: Integers) -> Sequence[Indices]:
+            return compact.solve_twice(cost) if twice else [compact.solve(cost)]
+
         if self._wiring is None:
             assert present is None, "the solver was not built for dilution"
-            return self._compact.solve(cost)
-        pieces = self._rewire_for(cost, present)
-        try:
-            used = self._compact.solve(pieces.cost)
-        except NoMatching:
-            used = self._without_path(pieces, present)
-        return pieces.bonds(used)
-
-    def solve_twice(self, cost: Integers, present: Mask | None = None) -> tuple[Indices, Indices]:
-        """Return the bonds that are used with the path, and those that are used without it."""
-        if self._wiring is None:
-            assert present is None, "the solver was not built for dilution"
-            return self._compact.solve_twice(cost)
-        pieces = self._rewire_for(cost, present)
-        try:
-            with_path, without = self._compact.solve_twice(pieces.cost)
-        except NoMatching:
-            with_path = without = self._without_path(pieces, present)
-        return pieces.bonds(with_path), pieces.bonds(without)
-
-    def _rewire_for(self, cost: Integers, present: Mask | None) -> Pieces:
-        assert self._wiring is not None
+            return states(cost)
         pieces = self._wiring.pieces(cost, np.ones(len(cost), bool) if present is None else present)
-        self._compact.rewire(pieces.slot, pieces.head)
-        return pieces
-
-    def _without_path(self, pieces: Pieces, present: Mask | None) -> Indices:
-        """Solve for the loops alone, after the matching with a path has proved impossible."""
-        if present is None or (self._certified and self._ends_are_joined(present)):
-            raise CertificateError("No path was found, though its ends are joined.")
-        self._compact.rewire(pieces.slot, pieces.head, with_path=False)
-        return self._compact.solve(pieces.cost)
+        compact.rewire(pieces.slot, pieces.head)
+        try:
+            found = states(pieces.cost)
+        except NoMatching as error:
+            if present is None or (self._certified and self._ends_are_joined(present)):
+                raise CertificateError("No path was found, though its ends are joined.") from error
+            compact.rewire(pieces.slot, pieces.head, with_path=False)
+            found = [compact.solve(pieces.cost)] * (2 if twice else 1)
+        return [pieces.bonds(used) for used in found]
 
     def certificate(self) -> Certificate:
         """Return the proof that the last solution is optimal."""

@@ -10,7 +10,7 @@ from nwp.analysis.sle.assumptions import Criticality, from_scan
 from nwp.analysis.sle.rule import Evidence, Kappa, judge
 from nwp.analysis.statistics.estimate import Estimate
 from nwp.model.ensemble import Ensemble
-from nwp.sim.path_meter import PathMeter
+from nwp.sim.meters import PathMeter
 from tests.zoo import impostors, misfits, polygons
 
 

@@ -19,8 +19,7 @@ CAMPAIGN = SMALL + '[disorder]\ndistribution = "uniform"\nsigma = 0.7\n'
 @pytest.mark.parametrize("sigma", [0.5, 30])
 def test_the_weights_have_the_closed_form(sigma):
     n, edge = 200_000, math.sqrt(3) * sigma
-    drawn, _ = Weights(0, Disorder("uniform", sigma), Ensemble("torus", 4, 4, 1), n).draw(0)
-    weight = drawn.of_all()
+    weight, _ = Weights(0, Disorder("uniform", sigma), Ensemble("torus", 4, 4, 1), n).draw(0)
     assert edge * (1 - 20 / n) < abs(weight).max() < edge
     assert weight.mean() == pytest.approx(0, abs=4 * sigma / n**0.5)
     # The fourth moment is 9/5 sigma**4, so the variance has the error sqrt(0.8 / n) sigma**2.

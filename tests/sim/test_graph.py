@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import nwp
 from nwp.sim import oracle
-from nwp.sim.glass_on_graph import without_parallel_edges
+from nwp.sim.spin_glass import without_parallel_edges
 
 
 def weighted(edges):

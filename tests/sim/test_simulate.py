@@ -110,25 +110,16 @@ def test_samples_depend_on_their_own_labels_only():
 def test_the_weights_are_pinned():
     """Stored samples are replayed from these bits."""
     weight, cost = Weights(1205, Disorder(), Ensemble("rectangle", 16, 65, 0.3413), 8).draw(7)
-    assert weight.of_all().tolist() == pytest.approx(
+    assert weight.tolist() == pytest.approx(
         [1.0, 1.0, 1.0, -0.025898564297220126, -0.3810828599113184, -0.26866971826501057, 1.0, 1.0],
         abs=1e-15,
     )
     assert cost[:3].tolist() == [17592185899724, 17592185188134, 17592185191282]
 
 
-@pytest.mark.parametrize("rho", [0, 0.3, 1])
-@pytest.mark.parametrize("bonds", [[], [0], [99], range(3, 100, 7), range(100)])
-def test_some_bonds_weigh_what_they_do_among_all(rho, bonds):
-    drawn, _ = Weights(0, Disorder(), Ensemble("torus", 4, 4, rho), 100).draw(0)
-    bonds = np.array(bonds, np.int32)
-    assert drawn.of(bonds).tolist() == drawn.of_all()[bonds].tolist()
-
-
 def test_the_weights_have_their_distribution():
     n = 400_000
-    drawn, cost = Weights(0, Disorder(), Ensemble("torus", 4, 4, 0.3), n).draw(0)
-    weight = drawn.of_all()
+    weight, cost = Weights(0, Disorder(), Ensemble("torus", 4, 4, 0.3), n).draw(0)
     random, jitter = weight[weight != 1], cost - np.rint(weight * 2**44)
     assert len(random) / n == pytest.approx(0.3, abs=4 * (0.21 / n) ** 0.5)
     assert random.mean() == pytest.approx(0, abs=4 * 0.5 / len(random) ** 0.5)

@@ -35,7 +35,7 @@ def digest(shape, L, rho):
 
 def without_jitter(self, sample, afresh=False, draw=Weights.draw):
     weight = draw(self, sample)[0]
-    return weight, weight.of_all().astype(np.int64)
+    return weight, weight.astype(np.int64)
 
 
 @pytest.mark.parametrize(("shape", "L", "rho", "expected"), CASES)

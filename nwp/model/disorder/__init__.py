@@ -4,7 +4,7 @@ Each bond is random with probability rho, and weighs 1 otherwise. A random bond 
 from one of the distributions in `DISTRIBUTIONS`. To add a distribution, write one file like
 `uniform.py` and add one line below; `distribution.py` says what its class must provide.
 `disorder.py` holds a user's choice of distribution and dilution, and `weights.py` turns that
-choice and a seed into the weights of each sample. `own.py` handles weights from a user's function.
+choice and a seed into the weights of each sample. It also calls a user's function for them.
 """
 
 from nwp.model.disorder.bimodal import Bimodal

@@ -6,8 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from nwp._numba import kernel
-from nwp.arrays import Floats, Words
+from nwp.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -45,13 +44,4 @@ def unit_uniform(stream: np.random.BitGenerator, count: int) -> Floats:
 
     The numbers are the midpoints of 2**52 equal intervals, so none is exactly 0 or 1.
     """
-    words = stream.random_raw(count)
-    values = words.view(np.float64)  # The numbers overwrite the words, which saves memory.
-    _words_to_unit_interval(words, values)
-    return values
-
-
-@kernel
-def _words_to_unit_interval(words: Words, values: Floats) -> None:
-    for i in range(len(words)):
-        values[i] = (np.int64(words[i] >> np.uint64(12)) + 0.5) * 2.0**-52
+    return ((stream.random_raw(count) >> 12).view(np.int64) + 0.5) * 2.0**-52

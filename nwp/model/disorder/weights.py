@@ -4,6 +4,9 @@ The solver works with integers, so each weight is also turned into an integer co
 rounded, and shifted by a tiny random amount, the jitter. Most bonds weigh exactly 1, so without the
 jitter many ground states would tie, and the solver's order of search would favour some directions.
 
+Weights that a user's function draws may have any scale, so each such sample is rounded on a grid of
+its own, which is as fine as the solver's range allows. Their ties are broken by the same jitter.
+
 A store keeps no weights. Stored samples are replayed by drawing the weights again, so this recipe
 must never change. It uses only raw random bits, which NumPy keeps the same in every release.
 """
@@ -11,58 +14,32 @@ must never change. It uses only raw random bits, which NumPy keeps the same in e
 import hashlib
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from nwp._numba import inline, kernel
-from nwp.arrays import Floats, Indices, Integers, Mask, Words
+from nwp._numba import kernel
+from nwp.arrays import Floats, Integers, Mask, Words
+from nwp.errors import InputError
 from nwp.model.disorder.disorder import Disorder
-from nwp.model.disorder.own import checked_weights, integer_costs
 from nwp.model.ensemble import Ensemble
 from nwp.model.lattices.patch import Patch
 from nwp.model.lattices.square import square
-from nwp.model.user_code.function import RandomCalls, UserFunction
+from nwp.model.user_code.function import RandomCalls, real_numbers
 
 GRID_BITS = 44  # Weights are rounded to steps of 2**-44, or coarser if they typically exceed 1.
 JITTER_BITS = 21  # The jitter moves each weight by up to 2**20 of those steps, either way.
 # These follow a sample's number in the keys of the generators that a user's function gets.
 OWN_STREAM, FRESH_OWN_STREAM = 2, 3
 
-
-class DrawnWeights(NamedTuple):
-    """The weights of one sample, which has `bonds` bonds.
-
-    Most bonds weigh 1, so only the others are listed: `random` holds their numbers in ascending
-    order, and `values` holds their weights. The bonds listed in `weightless` weigh 0, whatever
-    was drawn for them.
-    """
-
-    bonds: int
-    random: Indices
-    values: Floats
-    weightless: Indices
-
-    def of(self, bonds: Indices) -> Floats:
-        """Return the weights of the given bonds, whose numbers must be in ascending order."""
-        if len(self.values) == self.bonds:
-            weight = self.values[bonds]
-        else:
-            weight = np.ones(len(bonds))
-            _look_up_weights(self.random, self.values, bonds, weight)
-        if len(self.weightless):
-            weight[np.isin(bonds, self.weightless, kind="table")] = 0
-        return weight
-
-    def of_all(self) -> Floats:
-        """Return the weight of every bond."""
-        if len(self.values) == self.bonds:
-            weight = self.values.copy()
-        else:
-            weight = np.ones(self.bonds)
-            weight[self.random] = self.values
-        weight[self.weightless] = 0
-        return weight
+# The rest is for a user's weights. The largest may cost 2**GRID_BITS, as our weight of 1 does.
+TOTAL_BITS = 55  # It may cost more, if the sizes of all costs then add up to at most 2**55.
+# The jitter moves a cost by up to 2**-24 of a small weight, but by 2**3 to 2**20 rounding steps.
+JITTER_FRACTION_BITS, LEAST_JITTER_BITS, MOST_JITTER_BITS = 24, 3, 20
+LEAST_TYPICAL_BITS = 20  # A typical weight must be at least this many bits of its cost.
+# A float's first 12 bits are its sign and its exponent. A float whose exponent field is e is
+# smaller in size than 2**(e - EXPONENT_OFFSET). The last field marks NaN and infinity.
+EXPONENTS, EXPONENT_OFFSET = 2048, 1022
+MAX_EXPONENT = 900  # Weights must lie within 2**±900, which leaves room for scaling and sums.
 
 
 class Weights:
@@ -92,17 +69,16 @@ class Weights:
             self._calls = RandomCalls(self._function, self._entropy)
             assert patch is not None
             self._positions = patch.bond_positions
-            self._all_bonds = np.arange(bonds, dtype=np.int32)
             return
         self._distribution = disorder.weight_distribution
-        # A bond is random if the high bits of its word, read as a number, are below this.
-        self._threshold = np.uint64(round(ensemble.rho * 2 ** (64 - JITTER_BITS)))
+        # A bond is random if its word is below this. Only the high bits decide that.
+        self._threshold = round(ensemble.rho * 2 ** (64 - JITTER_BITS)) << JITTER_BITS
         # This is the integer cost of a weight of 1. Large weights get fewer bits, so that the
         # solver's sums do not overflow.
         extra_bits = math.ceil(math.log2(max(self._distribution.typical_size, 1)))
         self._scale = 2.0 ** (GRID_BITS - extra_bits)
 
-    def draw(self, sample: int, *, afresh: bool = False) -> tuple[DrawnWeights, Integers]:
+    def draw(self, sample: int, *, afresh: bool = False) -> tuple[Floats, Integers]:
         """Return a sample's weights, and the integer costs that the solver minimises.
 
         Each bond takes one 64-bit word from the sample's stream. The word's high bits decide
@@ -116,39 +92,38 @@ class Weights:
         stream = np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=key))
         words = stream.random_raw(self._bonds)
         if self._function:
-            return self._draw_own(self._function, sample, afresh, words)
-        count = _count_random(words, self._threshold)
-        cost, random = words.view(np.int64), np.empty(count + 1, np.int32)
-        _set_unit_costs(words, self._threshold, self._scale, cost, random)
-        values = self._distribution.draw(stream, count)
-        _set_random_costs(random, values, self._scale, cost)
+            weights = self._draw_own(sample, afresh)
+            with self._function.blamed(self._ensemble.name_of(sample)):
+                scale, jitter_bits = _rounding_of(weights)
+        else:
+            weights, is_random = np.ones(self._bonds), words < self._threshold
+            weights[is_random] = self._distribution.draw(stream, int(np.count_nonzero(is_random)))
+            weights[self._weightless] = 0
+            scale, jitter_bits = self._scale, JITTER_BITS - 1
+        cost = words.view(np.int64)  # The costs overwrite the words, which saves memory.
+        _set_costs(weights, scale, words, jitter_bits, cost)
         cost[self._weightless] = 0
-        return DrawnWeights(self._bonds, random[:count], values, self._weightless), cost
+        return weights, cost
 
-    def _draw_own(
-        self, function: UserFunction, sample: int, afresh: bool, words: Words
-    ) -> tuple[DrawnWeights, Integers]:
+    def _draw_own(self, sample: int, afresh: bool) -> Floats:
         """Ask the user's function for the weights of the bonds that dilution has left."""
         present, where = self.present(sample), self._ensemble.name_of(sample)
         bonds = self._positions.view() if present is None else self._positions.compress(present, 0)
         bonds.setflags(write=False)
         key = (sample, FRESH_OWN_STREAM if afresh else OWN_STREAM)
-        convert = partial(checked_weights, bonds=len(bonds))
+        convert = partial(_checked_weights, bonds=len(bonds))
         values = self._calls(where, key, (bonds, self._ensemble.rho), convert, np.array_equal)
         if present is not None:
             values, of_present = np.zeros(self._bonds), values
             values[present] = of_present
         values[self._weightless] = 0
-        with function.blamed(where):
-            cost = integer_costs(values, words)
-        cost[self._weightless] = 0
-        return DrawnWeights(self._bonds, self._all_bonds, values, self._weightless), cost
+        return values
 
     def probe(self, seed: int) -> Floats:
         """Return what the user's function gives for all bonds, with a generator of this seed."""
         bonds = self._positions.view()
         bonds.setflags(write=False)
-        convert = partial(checked_weights, bonds=len(bonds))
+        convert = partial(_checked_weights, bonds=len(bonds))
         return self._calls.probe((bonds, self._ensemble.rho), convert, seed)
 
     def present(self, sample: int) -> Mask | None:
@@ -196,49 +171,69 @@ def _seed_key(seed: int, disorder: Disorder, ensemble: Ensemble) -> str:
     return key
 
 
-@inline
-def _is_random(word: np.uint64, threshold: np.uint64) -> bool:
-    return bool(word >> np.uint64(JITTER_BITS) < threshold)
+def _checked_weights(result: object, bonds: int) -> Floats:
+    """Return a copy of what the user's function returned, if that is one weight for each bond."""
+    values = real_numbers(result)
+    if values.shape != (bonds,):
+        raise InputError(
+            f"It returned the shape {values.shape}. It must return one weight for each bond, in "
+            f"the shape ({bonds},)."
+        )
+    weights = values.astype(np.float64)
+    if not (is_finite := np.isfinite(weights)).all():
+        bond = int(is_finite.argmin())
+        value = "NaN" if np.isnan(weights[bond]) else weights[bond]
+        hint = " To bar a bond, give it a large weight, such as 1e4." if value == math.inf else ""
+        raise InputError(f"It returned {value} for bond {bond}. Weights must be finite.{hint}")
+    return weights
 
 
-@kernel
-def _count_random(words: Words, threshold: np.uint64) -> int:
-    count = 0
-    for i in range(len(words)):
-        count += _is_random(words[i], threshold)
-    return count
+def _rounding_of(weights: Floats) -> tuple[float, int]:
+    """Return the scale for a user's weights, and the base-2 logarithm of their largest jitter."""
+    fields = (weights.view(np.uint64) >> 52).view(np.int64)
+    by_sign = np.bincount(fields, minlength=2 * EXPONENTS).reshape(2, EXPONENTS)
+    by_sign[:, 0] = 0  # Zeros have no size to preserve.
+    scale_bits, jitter_bits = _bits(by_sign) if by_sign.any() else (0, MOST_JITTER_BITS)
+    if by_sign.any() and np.array_equal(weights, np.rint(weights)):
+        # Keep all the jitter together below 1, so that it cannot outweigh a true difference.
+        exact = scale_bits - len(weights).bit_length()
+        jitter_bits = min(jitter_bits, exact) if exact >= LEAST_JITTER_BITS else jitter_bits
+    return 2.0**scale_bits, jitter_bits
 
 
-@kernel
-def _set_unit_costs(
-    words: Words, threshold: np.uint64, scale: float, cost: Integers, random: Indices
-) -> None:
-    """Give every bond the cost of a weight of 1 plus its jitter, and list the random bonds.
+def _bits(by_sign: Integers) -> tuple[int, int]:
+    """Return the base-2 logarithms of the scale and of the largest jitter.
 
-    `random` must have one entry more than there are random bonds: every bond is written to the next
-    free entry, and stays there only if it turns out to be random.
+    `by_sign` counts the positive and the negative weights by their exponent field.
     """
-    count = 0
-    for i in range(len(words)):
-        random[np.uint32(count)] = i
-        count += _is_random(words[i], threshold)  # An `if` here would be slower.
-        jitter = np.int64(words[i] & np.uint64(2**JITTER_BITS - 1)) - 2 ** (JITTER_BITS - 1)
-        cost[i] = np.int64(scale) + jitter
+    fields = np.flatnonzero(by_sign[0] + by_sign[1])
+    exponents, by_sign = fields - EXPONENT_OFFSET, by_sign[:, fields]
+    counts, largest = by_sign.sum(axis=0), int(exponents[-1])
+    if abs(largest) > MAX_EXPONENT:
+        raise InputError(f"Its largest weight is about 2**{largest}. Scale the weights toward 1.")
+
+    def exponent_at(fraction: float, some: Integers) -> int:
+        return int(exponents[np.searchsorted(some.cumsum(), fraction * some.sum())])
+
+    total = largest + math.frexp(math.fsum(np.ldexp(counts, exponents - largest)))[1]
+    scale_bits = max(GRID_BITS - largest, TOTAL_BITS - total)
+    # Most weights of one sign may be huge, as those of barred bonds are.
+    typical = min(exponent_at(0.5, some) for some in by_sign if some.any())
+    if typical + scale_bits < LEAST_TYPICAL_BITS:
+        raise InputError(
+            f"Its weights span too wide a range: beside {2.0**largest:.0e}, those of about "
+            f"{2.0**typical:.0e} would be lost in rounding. Make the largest smaller."
+        )
+    small = min(typical, exponent_at(0.1, counts))
+    jitter_bits = small + scale_bits - JITTER_FRACTION_BITS
+    return scale_bits, min(max(jitter_bits, LEAST_JITTER_BITS), MOST_JITTER_BITS)
 
 
 @kernel
-def _set_random_costs(random: Indices, values: Floats, scale: float, cost: Integers) -> None:
-    """Change each random bond's cost from that of 1 to that of its weight, keeping the jitter."""
-    for k in range(len(values)):
-        cost[np.uint32(random[k])] += np.int64(np.rint(values[k] * scale)) - np.int64(scale)
-
-
-@kernel
-def _look_up_weights(random: Indices, values: Floats, bonds: Indices, weight: Floats) -> None:
-    """Set `weight[i]` wherever `bonds[i]` is random, in one pass through both sorted lists."""
-    i = 0
-    for k in range(len(random)):
-        while i < len(bonds) and bonds[i] <= random[k]:
-            if bonds[i] == random[k]:
-                weight[i] = values[k]
-            i += 1
+def _set_costs(
+    weights: Floats, scale: float, words: Words, jitter_bits: int, cost: Integers
+) -> None:
+    """Scale and round the weights, and add the jitter that the low bits of the `words` give."""
+    mask, middle = np.uint64((2 << jitter_bits) - 1), 1 << jitter_bits
+    for i in range(len(weights)):
+        cost[i] = np.int64(np.rint(weights[i] * scale)) + np.int64(words[i] & mask) - middle

@@ -48,8 +48,3 @@ def lattice_of(attrs: Mapping[str, object]) -> Lattice:
     """Return the lattice that a Dataset's attributes name, or the default if they name none."""
     name = attrs.get("lattice", DEFAULT_LATTICE.name)
     return checked_lattice(name, attrs.get("dimension", DEFAULT_LATTICE.dimension))
-
-
-def is_plain_square(attrs: Mapping[str, object]) -> bool:
-    """Return whether a Dataset's attributes describe the square lattice without dilution."""
-    return lattice_of(attrs) == square() and not attrs.get("dilution")

@@ -34,8 +34,9 @@ class Patch:
     def sites(self) -> int:
         return int(self.index.max()) + 1
 
-    def positions(self) -> Indices | Floats:
-        """Return each site's position (x, y, ...), as integers if the lattice is a grid."""
+    @cached_property
+    def site_positions(self) -> Indices | Floats:
+        """Each site's position (x, y, ...), as integers if the lattice is a grid."""
         present = self.index != ABSENT
         *cell, place = np.nonzero(present)
         cells = np.column_stack(cell[::-1])
@@ -45,11 +46,6 @@ class Patch:
         if self.lattice.is_grid:
             found = found.astype(np.int32)
         return found[np.argsort(self.index[present])]
-
-    @cached_property
-    def site_positions(self) -> Indices | Floats:
-        """The result of `positions`, kept for all the samples that show it to a user's function."""
-        return self.positions()
 
     @cached_property
     def bond_positions(self) -> Indices | Floats:

@@ -124,7 +124,7 @@ def _received(token: str, record: tuple[str, str, str], packed: bytes | None) ->
         return _sent[token]
     loading.LATE_IMPORTS.start_afresh()
     try:
-        return UserFunction(*record, pickle.loads(packed))
+        return UserFunction(*record, shipping.unpack(packed))
     except Exception as error:  # Unpacking imports the libraries that the function uses.
         raise UserCodeError(f"the function {record[0]} cannot be loaded there ({error})") from None
 

@@ -1,4 +1,4 @@
-"""Packing a user's function for workers, in a form that `pickle.loads` turns back into it.
+"""Packing a user's function for workers, and unpacking it there.
 
 If cloudpickle can, the function travels with all the values and the user's code that it refers to,
 so that a worker needs no file of the user's. Otherwise the worker imports it. Installed libraries
@@ -24,24 +24,19 @@ from nwp.model.user_code.loading import Origin, import_afresh, is_users_file, us
 _REGISTRY_LOCK = threading.Lock()  # cloudpickle has one list of modules for the whole process.
 
 
-class _CallOnUnpickling:
-    """An object whose unpickling calls `function(*arguments)` and gives the result."""
-
-    def __init__(self, function: Callable[..., object], *arguments: object) -> None:
-        self._parts = function, arguments
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._parts
-
-
 def pack(function: object, origin: Origin | None) -> bytes | None:
     """Return the function as bytes, or None if there is no way to send it to another process."""
-    to_import = _CallOnUnpickling(_imported, origin) if origin else function
-    for way in (lambda: _by_value(function), lambda: cloudpickle.dumps(to_import)):
+    for way in (lambda: _by_value(function), lambda: cloudpickle.dumps(origin or function)):
         with suppress(Exception):  # An object that refuses to be pickled may raise anything.
-            pickle.loads(packed := way())
+            unpack(packed := way())
             return packed
     return None
+
+
+def unpack(packed: bytes) -> Any:
+    """Return the function that `pack` has packed, either itself or by its origin."""
+    found = pickle.loads(packed)
+    return _imported(found) if isinstance(found, Origin) else found
 
 
 class _Pickler(cloudpickle.Pickler):

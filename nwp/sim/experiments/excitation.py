@@ -14,12 +14,12 @@ import numpy as np
 from nwp.arrays import Indices
 from nwp.model.disorder.disorder import Disorder
 from nwp.model.ensemble import Ensemble
-from nwp.model.variables import DISCONNECTED, SampleValues
-from nwp.sim.difference import way_through_difference
+from nwp.model.variables import DISCONNECTED
+from nwp.sim.experiments.experiment import Solution
 from nwp.sim.experiments.ground_state import PlainGroundState
-from nwp.sim.path_meter import encode_path
+from nwp.sim.meters import encode_path
 from nwp.sim.sample import Sample
-from nwp.sim.trace import Strands
+from nwp.sim.trace import Strands, way_through_difference
 
 
 class Excitation(PlainGroundState):
@@ -39,30 +39,26 @@ class Excitation(PlainGroundState):
     def obstacle(disorder: Disorder, ensemble: Ensemble) -> str:
         return "" if ensemble.has_path else "it needs a path"
 
-    def measure(self, sample: int) -> SampleValues:
-        weights, cost = self._weights.draw(sample)
-        with_path, without = self.solver.solve_twice(cost, self._weights.present(sample))
-        strands = self._trace(sample, with_path, weights)
-        return self._values(strands, self._excitation_moves(strands, with_path, without))
-
-    def _values(self, strands: Strands, excitation: Indices) -> SampleValues:
-        assert self._path_meter is not None
-        path = encode_path(self.solver.patch, excitation)
-        of_path = self._path_meter.measure(path) | {DISCONNECTED: not path}
-        return self._measure_state(strands) | of_path
-
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
+    def solve(self, sample: int) -> Solution:
         (weights, cost), present = self._weights.draw(sample), self._weights.present(sample)
-        used, tracer = self.solver.solve_twice(cost, present), self.solver.tracer
-        strands = [self._trace(sample, bonds, weights) for bonds in used]
-        first, second = (self._sample_of_ground_state(sample, weights, s, present) for s in strands)
-        moves = self._excitation_moves(strands[0], *used)
-        return self._values(strands[0], moves), replace(
-            first,
-            path=self.solver.patch.site_positions[tracer.sites_along(moves)],
-            states=(first, replace(second, disconnected=False)),
-            beside={"the ground state's path": first.path},
-        )
+        with_path, without = self.solver.solve(cost, present, twice=True)
+        strands = self._trace(sample, with_path, weights)
+        moves = self._excitation_moves(strands, with_path, without)
+
+        def in_full() -> Sample:
+            first = self._state(sample, weights, strands, present)
+            second = self._state(sample, weights, self._trace(sample, without, weights), present)
+            return replace(
+                first,
+                path=self.solver.patch.site_positions[self.solver.tracer.sites_along(moves)],
+                states=(first, replace(second, disconnected=False)),
+                beside={"the ground state's path": first.path},
+            )
+
+        assert self._path_meter is not None
+        path = encode_path(self.solver.patch, moves)
+        of_path = self._path_meter.measure(path) | {DISCONNECTED: not path}
+        return self._measure_state(strands) | of_path, in_full
 
     def _excitation_moves(self, strands: Strands, with_path: Indices, without: Indices) -> Indices:
         """Return the steps of the excitation, given the bonds that the two ground states use.

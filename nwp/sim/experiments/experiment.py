@@ -15,9 +15,12 @@ from nwp.model.ensemble import Ensemble
 from nwp.model.lattices.patch import Patch
 from nwp.model.user_code.function import REPEAT_INTERVAL
 from nwp.model.variables import PATH_VARIABLES, SampleBatch, SampleValues, Variables, variables_for
+from nwp.sim.meters import PathMeter
 from nwp.sim.observables import Observable
-from nwp.sim.path_meter import PathMeter
 from nwp.sim.sample import Sample
+
+# The values of a sample's variables, and a function that builds the whole sample if that is needed.
+Solution = tuple[SampleValues, Callable[[], Sample]]
 
 
 class CrossCheck(NamedTuple):
@@ -49,7 +52,7 @@ class Experiment(ABC):
 
     def __init__(self, seed: int, disorder: Disorder, ensemble: Ensemble, certified: bool) -> None:
         """If `certified`, a solution that is not proved optimal raises `CertificateError`."""
-        self.seed, self.disorder, self.ensemble = seed, disorder, ensemble
+        self.disorder, self.ensemble = disorder, ensemble
         self.observables: tuple[Observable, ...] = ()  # `batch` measures these too.
         self._has_observed = False
 
@@ -76,16 +79,16 @@ class Experiment(ABC):
         return CrossCheck("path", derived, agrees)
 
     @abstractmethod
+    def solve(self, sample: int) -> Solution:
+        """Solve the sample with this number."""
+
     def measure(self, sample: int) -> SampleValues:
         """Solve the sample with this number, and return the values of its variables."""
-
-    @abstractmethod
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        """Solve the sample once, and return the results of both `measure` and `in_full`."""
+        return self.solve(sample)[0]
 
     def in_full(self, sample: int) -> Sample:
         """Solve the sample with this number, and return all its weights, its path and its loops."""
-        return self.measure_in_full(sample)[1]
+        return self.solve(sample)[1]()
 
     def probe(self, seed: int) -> Floats:
         """Return the numbers that a user's model draws for this ensemble, without solving."""
@@ -93,8 +96,8 @@ class Experiment(ABC):
 
     def _observe(self, sample: int) -> SampleValues:
         """Return the values of a sample's variables, with those of the user's observables."""
-        values, in_full = self.measure_in_full(sample)
-        twice = not self._has_observed or sample % REPEAT_INTERVAL == 0
+        values, build = self.solve(sample)
+        in_full, twice = build(), not self._has_observed or sample % REPEAT_INTERVAL == 0
         self._has_observed, where = True, self.ensemble.name_of(sample)
         return values | {o.name: o.measure(in_full, where, twice=twice) for o in self.observables}
 

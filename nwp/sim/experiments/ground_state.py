@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from nwp.arrays import Indices, Mask
+from nwp.arrays import Floats, Indices, Mask
 from nwp.model.disorder.disorder import Disorder
-from nwp.model.disorder.weights import DrawnWeights, Weights
+from nwp.model.disorder.weights import Weights
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
 from nwp.model.variables import (
@@ -19,9 +19,8 @@ from nwp.model.variables import (
     Variables,
     path_variable,
 )
-from nwp.sim.experiments.experiment import Experiment
-from nwp.sim.loop_meter import LOOP_VARIABLES, LoopMeter
-from nwp.sim.path_meter import PathMeter, encode_path
+from nwp.sim.experiments.experiment import Experiment, Solution
+from nwp.sim.meters import LOOP_VARIABLES, PathMeter, encode_path, measure_loops
 from nwp.sim.sample import Sample
 from nwp.sim.solver import Solver
 from nwp.sim.trace import Strands
@@ -52,31 +51,32 @@ class PlainGroundState(Experiment):
         weightless = self._wired.along_sides if self._wired else None
         patch = region.patch
         self._weights = Weights(seed, disorder, ensemble, len(patch.ends), weightless, patch)
-        self._loop_meter = LoopMeter(self.solver.patch)
         self._path_meter = PathMeter(domain) if isinstance(domain, PathDomain) else None
 
-    def measure(self, sample: int) -> SampleValues:
-        _, strands = self._solve(sample, self._weights.present(sample))
-        return self._measure_state(strands) | self._measure_path(strands)
+    def solve(self, sample: int) -> Solution:
+        present = self._weights.present(sample)
+        weights, strands = self._ground_state(sample, present)
+        values = self._measure_state(strands) | self._measure_path(strands)
+        return values, lambda: self._state(sample, weights, strands, present)
 
-    def _solve(
+    def _ground_state(
         self, sample: int, present: Mask | None, *, afresh: bool = False
-    ) -> tuple[DrawnWeights, Strands]:
+    ) -> tuple[Floats, Strands]:
         """Return a sample's weights, and its ground state on the bonds that are `present`."""
         weights, cost = self._weights.draw(sample, afresh=afresh)
-        used = self.solver.solve(cost, present)
+        (used,) = self.solver.solve(cost, present)
         del cost  # Freeing the costs before the tracing lowers the peak memory.
         return weights, self._trace(sample, used, weights)
 
-    def _trace(self, sample: int, used: Indices, weights: DrawnWeights) -> Strands:
+    def _trace(self, sample: int, used: Indices, weights: Floats) -> Strands:
         """Sort the bonds that a sample's ground state uses into its path and its other strands."""
         if self._wired is None:
-            return self.solver.tracer.trace(used, weights.of(used))
-        return self._wired.trace(used, weights.of(used), partial(self._weights.pick, sample))
+            return self.solver.tracer.trace(used, weights[used])
+        return self._wired.trace(used, weights[used], partial(self._weights.pick, sample))
 
     def _measure_state(self, strands: Strands) -> SampleValues:
         """Return the variables that describe the ground state as a whole, and not its path."""
-        values = self._loop_meter.measure(strands) | {"energy": strands.energy}
+        values = measure_loops(self.solver.patch, strands) | {"energy": strands.energy}
         if self._wired is not None:
             values["crossings"] = self._wired.crossings(strands)
         return values
@@ -89,17 +89,11 @@ class PlainGroundState(Experiment):
         weight = strands.weights[0] if path else np.nan
         return self._path_meter.measure(path) | {"path_weight": weight, DISCONNECTED: not path}
 
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        present = self._weights.present(sample)
-        weights, strands = self._solve(sample, present)
-        values = self._measure_state(strands) | self._measure_path(strands)
-        return values, self._sample_of_ground_state(sample, weights, strands, present)
-
-    def _sample_of_ground_state(
-        self, number: int, weights: DrawnWeights, strands: Strands, present: Mask | None
+    def _state(
+        self, number: int, weights: Floats, strands: Strands, present: Mask | None
     ) -> Sample:
         patch, sites = self.solver.patch, self.solver.tracer.sites(strands)
-        found = self._as_sample(number, patch, weights.of_all(), strands.energy, sites, present)
+        found = self._as_sample(number, patch, weights, strands.energy, sites, present)
         others = strands.first_loop - 1  # `_as_sample` has listed these strands among the loops.
         return replace(
             found,

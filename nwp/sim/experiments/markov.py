@@ -12,17 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from nwp.arrays import Mask
+from nwp.arrays import Indices, Mask
 from nwp.model.disorder.disorder import Disorder
-from nwp.model.disorder.weights import DrawnWeights
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
-from nwp.model.variables import CONTINUATION_VARIABLES, SampleValues, missing_values
-from nwp.sim.experiments.experiment import CrossCheck
+from nwp.model.variables import CONTINUATION_VARIABLES, missing_values
+from nwp.sim.experiments.experiment import CrossCheck, Solution
 from nwp.sim.experiments.ground_state import PlainGroundState
-from nwp.sim.path_meter import encode_path, steps_to_leave
+from nwp.sim.meters import encode_path, steps_to_leave
 from nwp.sim.sample import Sample
-from nwp.sim.trace import Strands
 
 
 class Markov(PlainGroundState):
@@ -59,52 +57,40 @@ class Markov(PlainGroundState):
 
         return CrossCheck("path", (*path_check.derived, *CONTINUATION_VARIABLES), agrees)
 
-    def measure(self, sample: int) -> SampleValues:
-        present = self._weights.present(sample)
-        _, true = self._solve(sample, present)
+    def solve(self, sample: int) -> Solution:
+        present, patch = self._weights.present(sample), self.solver.patch
+        weights, true = self._ground_state(sample, present)
+        values = self._measure_state(true) | self._measure_path(true)
         if len(true.path) == 0:
-            return self._values(true)
-        cut, _, fresh = self._continue_afresh(sample, true, present)
-        return self._values(true, cut, fresh)
+            values |= missing_values(CONTINUATION_VARIABLES)
+            return values, lambda: self._state(sample, weights, true, present)
+        cut = _steps_kept(encode_path(patch, true.path), self.ensemble)
+        allowed = self._allowed_after(true.path[:cut], present)
+        fresh_weights, fresh = self._ground_state(sample, allowed, afresh=True)
 
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        present = self._weights.present(sample)
-        weights, strands = self._solve(sample, present)
-        true = self._sample_of_ground_state(sample, weights, strands, present)
-        if true.disconnected:
-            return self._values(strands), true
-        cut, fresh_weights, fresh_strands = self._continue_afresh(sample, strands, present)
-        fresh = self._sample_of_ground_state(sample, fresh_weights, fresh_strands, present)
-        beside = {"fresh continuation": fresh.path[cut:]}
-        in_full = replace(true, cut=cut, states=(true, fresh), beside=beside)
-        return self._values(strands, cut, fresh_strands), in_full
+        def in_full() -> Sample:
+            first = self._state(sample, weights, true, present)
+            second = self._state(sample, fresh_weights, fresh, present)
+            beside = {"fresh continuation": second.path[cut:]}
+            return replace(first, cut=cut, states=(first, second), beside=beside)
 
-    def _values(self, true: Strands, cut: int = 0, fresh: Strands | None = None) -> SampleValues:
-        """Return a sample's variables. One without a path has no `fresh` continuation."""
-        row = self._measure_state(true) | self._measure_path(true)
-        if fresh is None:
-            return row | missing_values(CONTINUATION_VARIABLES)
-        path = encode_path(self.solver.patch, fresh.path)
-        return row | {"cut": cut, "fresh_path": path, "fresh_length": len(path)}
+        path = encode_path(patch, fresh.path)
+        return values | {"cut": cut, "fresh_path": path, "fresh_length": len(path)}, in_full
 
-    def _continue_afresh(
-        self, sample: int, true: Strands, present: Mask | None
-    ) -> tuple[int, DrawnWeights, Strands]:
-        """Return the number of steps kept, the fresh weights, and their ground state.
+    def _allowed_after(self, kept: Indices, present: Mask | None) -> Mask:
+        """Return which bonds the fresh ground state may use, given the moves that are `kept`.
 
         To force the new path along the kept steps, every other bond is removed from the sites that
         those steps have passed through. Bonds that dilution has removed stay absent.
         """
         patch = self.solver.patch
-        cut = _steps_kept(encode_path(patch, true.path), self.ensemble)
-        kept = true.path[:cut]
         is_behind = np.zeros(patch.sites, bool)
         is_behind[patch.ends.ravel()[kept]] = True
         allowed = ~(is_behind[patch.ends[:, 0]] | is_behind[patch.ends[:, 1]])
         allowed[kept >> 1] = True  # Moves 2b and 2b + 1 both run along bond b.
         if present is not None:
             allowed &= present
-        return cut, *self._solve(sample, allowed, afresh=True)
+        return allowed
 
 
 def _steps_kept(path: str, ensemble: Ensemble) -> int:

@@ -11,10 +11,10 @@ from nwp.model.disorder.weights import OWN_STREAM, entropy_of
 from nwp.model.ensemble import Ensemble
 from nwp.model.user_code.function import RandomCalls, real_numbers
 from nwp.model.variables import LOOP_BINS, SampleValues, Variable, Variables
-from nwp.sim.experiments.experiment import Experiment
+from nwp.sim.experiments.experiment import Experiment, Solution
 from nwp.sim.experiments.ground_state import PlainGroundState
 from nwp.sim.graph import GroundState, numbered_edges, solve_edges
-from nwp.sim.loop_meter import LOOP_VARIABLES
+from nwp.sim.meters import LOOP_VARIABLES
 from nwp.sim.sample import Sample
 
 if TYPE_CHECKING:
@@ -59,13 +59,20 @@ class OwnGraphs(Experiment):
         self._entropy = entropy_of(seed, disorder, ensemble)
         self._calls = RandomCalls(disorder.graph, self._entropy)
 
-    def measure(self, sample: int) -> SampleValues:
-        return self._values(*self._solve(sample))
+    def solve(self, sample: int) -> Solution:
+        where, arguments = self.ensemble.name_of(sample), (self.ensemble.L, self.ensemble.rho)
+        key = (sample, OWN_STREAM)
+        drawn = self._calls(where, key, arguments, _DrawnGraph.of, _DrawnGraph.equals)
+        seeds = np.random.SeedSequence(self._entropy, spawn_key=(sample,))
+        seed = int(seeds.generate_state(1, np.uint64)[0]) >> 1
+        with self._function.blamed(where):
+            edges = drawn.numbers, drawn.ends, drawn.weights
+            state = solve_edges(*edges, None, None, seed=seed, certified=self._certified)
+        return self._values(drawn, state), lambda: self._state(sample, drawn, state)
 
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        drawn, state = self._solve(sample)
+    def _state(self, sample: int, drawn: _DrawnGraph, state: GroundState) -> Sample:
         sites = np.fromiter(drawn.numbers, object)  # A node that is a tuple stays one entry.
-        return self._values(drawn, state), Sample(
+        return Sample(
             **self.ensemble.labels(),
             sample=sample,
             distribution=self.disorder.distribution,
@@ -82,16 +89,6 @@ class OwnGraphs(Experiment):
     def probe(self, seed: int) -> Floats:
         drawn = self._calls.probe((self.ensemble.L, self.ensemble.rho), _DrawnGraph.of, seed)
         return np.concatenate([[len(drawn.numbers)], *drawn.ends.T, real_numbers(drawn.weights)])
-
-    def _solve(self, sample: int) -> tuple[_DrawnGraph, GroundState]:
-        where, arguments = self.ensemble.name_of(sample), (self.ensemble.L, self.ensemble.rho)
-        key = (sample, OWN_STREAM)
-        drawn = self._calls(where, key, arguments, _DrawnGraph.of, _DrawnGraph.equals)
-        seeds = np.random.SeedSequence(self._entropy, spawn_key=(sample,))
-        seed = int(seeds.generate_state(1, np.uint64)[0]) >> 1
-        with self._function.blamed(where):
-            edges = drawn.numbers, drawn.ends, drawn.weights
-            return drawn, solve_edges(*edges, None, None, seed=seed, certified=self._certified)
 
     def _values(self, drawn: _DrawnGraph, state: GroundState) -> SampleValues:
         lengths = np.array(list(map(len, state.loops)), np.int64)

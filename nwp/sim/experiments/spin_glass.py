@@ -11,19 +11,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from nwp.arrays import Floats, Indices, Mask
+from nwp.arrays import Floats, Mask
 from nwp.model.disorder.disorder import Disorder
 from nwp.model.disorder.weights import Weights
 from nwp.model.domains.domain import PathDomain
 from nwp.model.ensemble import Ensemble
-from nwp.model.variables import PATH_VARIABLES, SampleValues, Variable, Variables
-from nwp.sim.difference import way_through_difference
-from nwp.sim.experiments.experiment import Experiment
+from nwp.model.variables import PATH_VARIABLES, Variable, Variables
+from nwp.sim.experiments.experiment import Experiment, Solution
 from nwp.sim.faces import FaceSpins, faces_of_patch
-from nwp.sim.path_meter import PathMeter, encode_path
+from nwp.sim.meters import PathMeter, encode_path
 from nwp.sim.sample import Sample
 from nwp.sim.touching import TouchingLoops
-from nwp.sim.trace import Tracer
+from nwp.sim.trace import Tracer, way_through_difference
 
 
 class SpinGlass(Experiment):
@@ -74,24 +73,20 @@ class SpinGlass(Experiment):
             patch.sites, patch.ends, beside, path_ends, certified=certified, greedy=greedy
         )
 
-    def measure(self, sample: int) -> SampleValues:
-        couplings, used = self._solve(sample)
-        energies = [_energy(couplings, opposite) for opposite in used]
-        return self._values(*energies, wall=self._wall_moves(*used))
+    def solve(self, sample: int) -> Solution:
+        couplings, cost = self._weights.draw(sample)
+        used = self._solver.solve_twice(cost)  # the bonds between opposite spins in each state
+        del cost  # Freeing the costs lowers the peak memory.
+        with_wall, without = (_energy(couplings, opposite) for opposite in used)
+        wall = way_through_difference(self._patch.ends, *used, self._sources, self._targets)
 
-    def measure_in_full(self, sample: int) -> tuple[SampleValues, Sample]:
-        couplings, used = self._solve(sample)
-        first, second = (self._state(sample, couplings, opposite) for opposite in used)
-        assert second.sites is not None
-        wall = self._wall_moves(*used)
-        path = second.sites[self._tracer.sites_along(wall)]
-        whole = replace(second, path=path, loops=[], states=(first, second))
-        return self._values(first.energy, second.energy, wall=wall), whole
+        def in_full() -> Sample:
+            first, second = (self._state(sample, couplings, opposite) for opposite in used)
+            path = self._patch.site_positions[self._tracer.sites_along(wall)]
+            return replace(second, path=path, loops=[], states=(first, second))
 
-    def _values(self, with_wall: float, without: float, *, wall: Indices) -> SampleValues:
-        """Return the variables of a sample, from its two energies and the steps of its wall."""
         energies = {"energy": without, "wall_energy": with_wall - without}
-        return self._path_meter.measure(encode_path(self._patch, wall)) | energies
+        return self._path_meter.measure(encode_path(self._patch, wall)) | energies, in_full
 
     def _state(self, sample: int, couplings: Floats, opposite: Mask) -> Sample:
         """Return the ground state whose spins are `opposite` across the flagged bonds."""
@@ -109,18 +104,6 @@ class SpinGlass(Experiment):
     @cached_property
     def _face_spins(self) -> FaceSpins:
         return FaceSpins(self._patch, self._weightless)
-
-    def _solve(self, sample: int) -> tuple[Floats, tuple[Mask, Mask]]:
-        """Return the couplings, and the bonds between opposite spins with and without the wall."""
-        drawn, cost = self._weights.draw(sample)
-        couplings = drawn.of_all()
-        del drawn  # The solver needs its memory.
-        return couplings, self._solver.solve_twice(cost)
-
-    def _wall_moves(self, with_wall: Mask, without: Mask) -> Indices:
-        """Return the steps of the wall, along which the two ground states differ."""
-        one, other = (np.flatnonzero(used).astype(np.int32) for used in (with_wall, without))
-        return way_through_difference(self._patch.ends, one, other, self._sources, self._targets)
 
 
 def _energy(couplings: Floats, opposite: Mask) -> float:
