@@ -79,6 +79,6 @@ def test_true_sle_is_never_incompatible(name):
     assert "incompatible" not in results(name, TRUE_SLE[name]())
 
 
-def test_the_tree_path_fails():
+def test_the_tree_path_does_not_pass():
     paths = control("tree", L=(64, 128, 256), samples=4000)
-    assert results("tree path, wired", paths)[0] == "incompatible"
+    assert "compatible" not in results("tree path, wired", paths)

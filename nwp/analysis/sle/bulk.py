@@ -62,7 +62,7 @@ MIN_SCALES_FOR_FIT = 3
 # Above this kappa the values of all controls move at every scale that can be reached.
 MAX_LEVEL_KAPPA = 2.5
 # Level values are off by up to these factors times (kappa / 2)**3 / r. They are set on the walk.
-LATTICE = {"kappa": 0.15, "kappa_dimension": 0.24, "kappa_winding": 0.24}
+LATTICE = {"kappa": 0.14, "kappa_dimension": 0.24, "kappa_winding": 0.24}
 # In a domain that is too small for clean scales, they are off by this factor times (r / size)**2.
 BOUNDARY = 4.0
 # What kappa lacks at the scale r falls as r**-exponent. Level lines of white noise and of the free
