@@ -34,8 +34,10 @@ from nwp.analysis.sle.boundary_force import CHECKS, IncrementMeans
 from nwp.analysis.sle.bulk_arms import (
     FIRST_CLEAN_SCALE,
     LARGEST_SCALE,
+    MAX_ARMS,
     MIN_SCALES,
     SCALES,
+    SMALL_SHARE,
     ArmSums,
     arm_sums,
     effective_count,
@@ -53,8 +55,7 @@ from nwp.limits import MAX_SAMPLES
 from nwp.model.goals import Goals
 from nwp.words import short
 
-# With so many arms at each scale, their number does not stand in the way of this error in kappa.
-MAX_ARMS, ERROR_OF_MAX_ARMS = 400_000, 0.01
+ERROR_OF_MAX_ARMS = 0.01  # The default number of arms is ample for this error in kappa.
 MOST_ARMS = 10**9
 # A scale is used only if it has this many roots, in effectively this many independent blocks.
 MIN_ROOTS, MIN_BLOCKS = 100, 8
@@ -290,7 +291,8 @@ def arms_for(samples: Samples, error: float = math.inf) -> int:
     """Return enough arms for this error in kappa, and for the one that a campaign has asked for."""
     goals = Goals.of(samples.ds.attrs)
     error = min(error, ERROR_OF_MAX_ARMS, goals.until.get("kappa", error) if goals else error)
-    return round(min(MAX_ARMS * (ERROR_OF_MAX_ARMS / error) ** 2, MOST_ARMS))
+    usual = MAX_ARMS * (SMALL_SHARE if any(map(FieldData.of, samples.ensembles)) else 1)
+    return round(min(usual * (ERROR_OF_MAX_ARMS / error) ** 2, MOST_ARMS))
 
 
 def bulk(
@@ -310,8 +312,8 @@ def bulk(
         Use only so many curves of each ensemble.
     max_arms
         Follow at most so many arms at each scale. More arms give smaller errors until they cover
-        the curves, and take longer in proportion. The default is 400,000, or as many as the
-        campaign's target for kappa needs.
+        the curves, and take longer in proportion. The default is 400,000, and 40,000 for fields,
+        or more if a campaign's target for kappa needs that.
 
     Returns
     -------

@@ -40,7 +40,8 @@ SPACING = 0.5  # The curves are resampled at this interval, so that their own po
 # point in each unit, since the straight pieces below that length add time but no variance. Such
 # long steps raise the kurtosis, so the higher moments keep all points up to the second scale.
 FIRST_CLEAN_SCALE, FIRST_COARSE_SCALE = 8, 20
-# More than this share of the arms would add little at smaller scales, or at any scale of a field,
+MAX_ARMS = 400_000  # at each scale, by default
+# More than this share of them would add little at smaller scales, or for the lines of a field,
 # since the lattice's effect is then the larger error.
 SMALL_SHARE = 0.1
 MIN_SCALES = 4  # A verdict needs so many scales, which a small domain therefore keeps.
@@ -114,10 +115,8 @@ def arm_sums(
     Also return the share of the roots at each scale that are distinct. The frames of a movie repeat
     each other's roots, and so do close levels.
     """
-    fields = FieldData.of(ensemble)
-    most = max_arms * np.where((SCALES < FIRST_CLEAN_SCALE) | bool(fields), SMALL_SHARE, 1)
-    strides, tile = _survey(_candidates(ensemble, unit, max_paths), max_arms, most)
-    levels = len(fields.reach) if fields else 1
+    strides, tile = _survey(_candidates(ensemble, unit, max_paths), max_arms)
+    levels = len(fields.reach) if (fields := FieldData.of(ensemble)) else 1
     sums = np.zeros((levels * jackknife.BLOCKS, len(SCALES), len(ArmSums._fields)))
     seen, roots = np.zeros(len(SCALES), int), []
     with ThreadPoolExecutor(CPU_COUNT) as pool:
@@ -216,13 +215,8 @@ def _candidates(
         done += curves.curves
 
 
-def _survey(
-    all_candidates: Iterator[_Candidates], max_arms: int, most: Floats
-) -> tuple[Integers, float]:
-    """Return the stride at which each scale takes its candidates, and the side of a tile.
-
-    A scale gets up to its `most` arms, and fewer than `max_arms` if they are long.
-    """
+def _survey(all_candidates: Iterator[_Candidates], max_arms: int) -> tuple[Integers, float]:
+    """Return the stride at which each scale takes its candidates, and the side of a tile."""
     counts, arm_points = np.zeros(len(SCALES)), np.zeros(len(SCALES))
     groups, places, weights = [], [], []
     for found in all_candidates:
@@ -239,7 +233,9 @@ def _survey(
         places.append(found.place[usable[::stride]])
         weights.append(np.full(len(groups[-1]), float(stride)))
     unzipped = np.where(SCALES < FIRST_COARSE_SCALE, arm_points, arm_points / 2)
-    affordable = np.minimum(max_arms / np.maximum(unzipped / COSTLY_POINTS, 1) ** 2, most) / 2
+    share = np.maximum(unzipped / COSTLY_POINTS, 1) ** -2
+    share = np.where(SCALES < FIRST_CLEAN_SCALE, np.minimum(share, SMALL_SHARE), share)
+    affordable = np.minimum(max(max_arms, MAX_ARMS) * share, max_arms) / 2
     strides = np.maximum(counts / affordable, DENSEST_ROOTS * arm_points / CANDIDATE_STRIDE)
     tile = _tile_side(np.concatenate(groups), np.concatenate(places), np.concatenate(weights))
     return np.maximum(np.ceil(strides), 1).astype(int), tile
