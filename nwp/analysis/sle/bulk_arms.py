@@ -36,6 +36,7 @@ from nwp.geometry.whole_plane import unzip_arms
 
 SCALES = 2 * 2 ** (np.arange(17) / 2)
 SPACING = 0.5  # The curves are resampled at this interval, so that their own points do not matter.
+CANDIDATE_STRIDE = 4  # Every fourth of those points may become a root.
 # From the first of these scales on the lattice matters little. Kappa is then taken from arms with a
 # point in each unit, since the straight pieces below that length add time but no variance. Such
 # long steps raise the kurtosis, so the higher moments keep all points up to the second scale.
@@ -48,10 +49,8 @@ MIN_SCALES = 4  # A verdict needs so many scales, which a small domain therefore
 # At an eighth of a strip's height, kappa from d_f reads 3% low for loop-erased walks. So the scales
 # end at the one that is nearest to a sixteenth.
 LARGEST_SCALE = 2**0.25 / 16
-BOUNDARY_CLEARANCE = (
-    4.0  # Outside the middle half, a root lies so many times 2 r from the boundary.
-)
-CANDIDATE_STRIDE = 4  # Every fourth of those points may become a root.
+# Outside the middle half, a root must lie this many times 2 r from the boundary.
+BOUNDARY_CLEARANCE = 4.0
 END_CLEARANCE = 1.5  # An open curve's ends must be this many times 2 r away from the root.
 LOOP_CLEARANCE = 3.0  # A closed curve's diagonal must be this many times 2 r.
 # Roots that are closer than this fraction of an arm's length would add almost nothing new.
