@@ -84,8 +84,8 @@ def test_the_modules_import_each_other_in_no_cycle():
 
 
 def test_the_studies_use_only_public_names():
-    (script,) = (REPOSITORY / "studies").glob("*.py")
-    source = script.read_text(encoding="utf-8")
+    source = "".join(path.read_text(encoding="utf-8") for path in REPOSITORY.glob("studies/*.py"))
+    assert "nwp.analysis.bulk" in source
     assert {name for name in imported_by(source) if name.startswith("nwp")} <= {
         "nwp",
         "nwp.analysis",

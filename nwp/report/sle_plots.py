@@ -407,8 +407,9 @@ def plot_bulk(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     middles = entry["scale_middle"].values
     # The series are shifted a little, so that their error bars do not hide each other.
     for (name, label), shift, style in zip(SERIES.items(), (1, 0.96, 1.04), styles, strict=True):
-        text = join(label, equation(r"\kappa", row, f"{name}_measured"))
-        if row[f"{name}_is_extrapolated"]:
+        is_extrapolated = row[f"{name}_is_extrapolated"]
+        text = join(label, equation(r"\kappa", row, name + "_measured" * is_extrapolated))
+        if is_extrapolated:
             text += rf" $\to {Estimate.of(row, name)}$"
         points(ax, shift * middles, entry, f"{name}_by_scale", label=text, **style)
     used = [row["scale_min"], row["scale_max"]]

@@ -49,8 +49,9 @@ def shown(row: Record) -> Record:
 
 def beside_extrapolation(row: Record, name: str) -> list[str]:
     """Return a kappa in the bulk as measured, and as extrapolated or else a dash."""
-    extrapolated = str(Estimate.of(row, name)) if row[f"{name}_is_extrapolated"] else "-"
-    return [str(Estimate.of(row, f"{name}_measured")), extrapolated]
+    if not row[f"{name}_is_extrapolated"]:
+        return [str(Estimate.of(row, name)), "-"]
+    return [str(Estimate.of(row, f"{name}_measured")), str(Estimate.of(row, name))]
 
 
 def records(result: xr.Dataset | None) -> list[Record]:

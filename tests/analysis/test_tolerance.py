@@ -40,7 +40,7 @@ def test_precise_estimates_fail_beyond_the_tolerance_and_the_lattice(gap, tolera
         Kappa("fractal_dimension", Estimate(2, 0.002)),
         Kappa("driving_function", Estimate(2 * (1 + gap), 0.002)),
     ]
-    assert judge(Evidence(tolerance, size, kappas))["result"] == result
+    assert judge(Evidence(kappas, tolerance=tolerance, size=size))["result"] == result
 
 
 def test_the_floor_turns_a_failure_into_a_doubt_and_not_into_a_pass():

@@ -120,8 +120,8 @@ class Findings:
     ) -> None:
         self.judged, self.ensemble, self._results = judged, judged.ensemble, results
         size = self.ensemble.units_across if self.ensemble.has_boundary else 0.0
-        self.plain, self.with_force = Evidence(tolerance, size), Evidence(tolerance, size)
-        self.in_bulk = Evidence(tolerance, in_bulk=True)
+        self.plain, self.with_force = (Evidence(tolerance=tolerance, size=size) for _ in range(2))
+        self.in_bulk = Evidence(tolerance=tolerance, in_bulk=True)
         self.not_run: dict[str, str] = {}
         self.systematic: list[tuple[str, EnsembleData, str, float]] = []
         self._by_size: list[list[tuple[float, Estimate]]] = []

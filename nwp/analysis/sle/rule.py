@@ -98,12 +98,12 @@ class Kappa(NamedTuple):
 class Evidence:
     """The estimates of kappa and the consistency checks that bear on one hypothesis."""
 
-    tolerance: float = KAPPA_TOLERANCE  # the fraction of kappa by which two estimates may differ
-    size: float = 0.0  # of the lattice, in persistence lengths
     kappas: list[Kappa] = field(default_factory=list)
     checks: dict[str, Estimate] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # why each required test could not run
     in_bulk: bool = False
+    tolerance: float = KAPPA_TOLERANCE  # the fraction of kappa by which two estimates may differ
+    size: float = 0.0  # of the lattice, in persistence lengths
 
     @property
     def leeway(self) -> float:
