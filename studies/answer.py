@@ -152,6 +152,14 @@ def table(header: list[str], rows: dict[str, list[object]]) -> str:
     return re.sub(r"-(?=\d)", "−", text)
 
 
+def write_tables(page: Path, tables: dict[str, str]) -> None:
+    """Put each table into the page's block of that name."""
+    for name, text in tables.items():
+        block = re.compile(f"(<!-- table: {name} -->).*?(<!-- end -->)", re.DOTALL)
+        filled = block.sub(rf"\1\n\n{text}\n\n\2", page.read_text(encoding="utf-8"))
+        page.write_text(filled, encoding="utf-8")
+
+
 def study(sums: dict[str, Sums]) -> tuple[dict[str, str], dict[str, object]]:
     """Return the tables by their names, and the answers by their questions."""
     rho_c = {name: critical_point(tori) for name, tori in sums["tori"].items()}
@@ -250,10 +258,8 @@ def main() -> None:
     print(*tables.values(), sep="\n\n", end="\n\n")
     print(*(f"{question}: {answer}" for question, answer in answers.items()), sep="\n")
     figure(sums["bulk"]).savefig(options.figure, dpi=220)
-    for name, text in tables.items() if options.page else ():
-        block = re.compile(f"(<!-- table: {name} -->).*?(<!-- end -->)", re.DOTALL)
-        page = options.page.read_text(encoding="utf-8")
-        options.page.write_text(block.sub(rf"\1\n\n{text}\n\n\2", page), encoding="utf-8")
+    if options.page:
+        write_tables(options.page, tables)
 
 
 if __name__ == "__main__":

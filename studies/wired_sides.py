@@ -1,4 +1,4 @@
-"""Are the critical paths SLE, if their sides are wired? This makes the tables of docs/why.md.
+"""Compare five estimates of kappa for free and for wired sides, in the limit of large sizes.
 
 Run the campaigns first, and then give this script their folder:
 
@@ -7,31 +7,29 @@ Run the campaigns first, and then give this script their folder:
     done
     python wired_sides.py .
 
-It prints the tables and saves the README's figure. It uses only nwp's public names, so you can copy
+It prints a table of docs/why.md and saves a figure. It uses only nwp's public names, so you can copy
 it for a model of your own: change the stores in `study`, and the constants below.
 """
 
 import argparse
 import math
-import re
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from answer import table, write_tables
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
+from measure import both_ends
 
 import nwp
 from nwp.analysis import Check, Estimate, decide, extrapolate
 
 RHO = 0.34  # The paths were computed here, close to the critical point.
-OFF_CRITICAL = (0.33, 0.35)  # The paths here must fail.
+OFF_CRITICAL = (0.33, 0.35)  # The paths here give the slope in rho.
 SMALLEST_TORUS = 32  # Smaller tori do not scale yet.
-FIXED_SIZES = (48, 192)  # The estimates are also compared over this range, with no extrapolation.
-BULK_ARMS = 200_000  # So many arms at each scale give kappa to about 0.6%.
 TESTS = ("fractal dimension", "winding angle", "left passage", "end point", "driving function")
 # For SLE these two quantities grow linearly in ln L. This is kappa as a function of the slope.
 FROM_SLOPE = {"fractal dimension": lambda s: 8 * (s - 1), "winding angle": lambda s: 4 * s}
@@ -60,19 +58,6 @@ def by_size(ds: xr.Dataset) -> dict[int, xr.Dataset]:
     return {e["L"].item(): e for e in found if e["shape"] == "disc" or e["L_x"] == 4 * e["L"] + 1}
 
 
-def both_ends(ensemble: xr.Dataset) -> list[xr.Dataset]:
-    """Return the paths, and between wired sides the same paths as seen from their far ends.
-
-    Left passage, the driving function and the force see only the first half of a curve.
-    """
-    if ensemble["shape"] != "wired":
-        return [ensemble]
-    points = nwp.analysis.curve_points(ensemble)
-    rows = zip((points["x"] + 1j * points["y"]).values, points["points"].values, strict=True)
-    turned = [z[count - 1] - z[:count][::-1] for z, count in rows]
-    return [ensemble, nwp.from_curves(turned, geometry="strip")]
-
-
 def mean(estimates: list[Estimate]) -> Estimate:
     return sum(estimates[1:], estimates[0]) / len(estimates)
 
@@ -82,7 +67,8 @@ def measure(ensembles: dict[int, xr.Dataset]) -> Series:
     series: Series = {}
     for L, ensemble in ensembles.items():
         print(f"Measuring {ensemble.sizes['sample']:,} curves of L = {L}", file=sys.stderr)
-        length, ends = ensemble["length"].values, both_ends(ensemble)
+        length = ensemble["length"].values
+        ends = both_ends(ensemble) if ensemble["shape"] == "wired" else [ensemble]
         found = (
             Estimate(math.log(length.mean()), length.std() / length.mean() / len(length) ** 0.5),
             Estimate.of(nwp.analysis.winding_angle(ensemble), "variance"),
@@ -121,27 +107,11 @@ def limits(series: Series) -> dict[str, Estimate]:
     return found
 
 
-def at_fixed_sizes(series: Series) -> dict[str, Estimate]:
-    """Return each test's kappa over the `FIXED_SIZES`: from a weighted mean or slope."""
-    found = {}
-    for test, sizes in series.items():
-        used = {L: x for L, x in sizes.items() if FIXED_SIZES[0] <= L <= FIXED_SIZES[1]}
-        errors, degree = np.array([x.error for x in used.values()]), int(test in FROM_SLOPE)
-        weights = np.polyfit(np.log(list(used)), np.eye(len(used)), degree, w=1 / errors)[0]
-        kappa = len(used) * mean([w * x for w, x in zip(weights, used.values(), strict=True)])
-        found[test] = FROM_SLOPE[test](kappa) if degree else kappa
-    return found
-
-
 def at_critical_point(
-    kappas: Callable[[Series], dict[str, Estimate]],
-    series: Series,
-    beside: dict[float, Series],
-    rho_c: Estimate,
-    nu: float,
+    series: Series, beside: dict[float, Series], rho_c: Estimate, nu: float
 ) -> dict[str, Estimate]:
-    """Return the `kappas` at rho_c. Their systematic errors include what its own error adds."""
-    at, off = (kappas(moved(series, beside, rho_c.value + d, nu)) for d in (0, rho_c.error))
+    """Return the `limits` at rho_c. Their systematic errors include what its own error adds."""
+    at, off = (limits(moved(series, beside, rho_c.value + d, nu)) for d in (0, rho_c.error))
     return {
         test: replace(kappa, systematic=math.hypot(kappa.systematic, off[test].value - kappa.value))
         for test, kappa in at.items()
@@ -153,28 +123,6 @@ def agreement(kappas: dict[str, Estimate], tolerance: float) -> str:
     *others, reference = kappas.values()
     checks = [Check("kappa", kappa - reference, tolerance * reference.value) for kappa in others]
     return decide(checks).answer.capitalize()
-
-
-def largest_gap(kappas: dict[str, Estimate]) -> str:
-    """Write the largest relative difference from the driving function's kappa, in percent."""
-    *others, reference = kappas.values()
-    gap = max((kappa - reference for kappa in others), key=lambda gap: abs(gap.value))
-    return f"{gap * (100 / reference.value)}%"
-
-
-def bulk_and_force(ensembles: dict[int, xr.Dataset]) -> list[Estimate]:
-    """Return kappa in the bulk at the largest size, and the force at the two largest."""
-    *_, second, largest = ensembles.values()
-    print(f"Measuring the bulk and the force up to L = {largest['L'].item()}", file=sys.stderr)
-    ends = [end.drop_vars("left") for each in (second, largest) for end in both_ends(each)]
-    forces = [Estimate.of(nwp.analysis.boundary_force(end), "force") for end in ends]
-    return [Estimate.of(nwp.analysis.bulk(largest, max_arms=BULK_ARMS)), mean(forces)]
-
-
-def table(header: list[str], rows: dict[str, list[object]]) -> str:
-    lines = [["", *header], ["---"] * (len(header) + 1), *([k, *row] for k, row in rows.items())]
-    text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-    return re.sub(r"-(?=\d)", "−", text)
 
 
 def plot_kappas(ax: plt.Axes, series: Series, title: str) -> None:
@@ -215,8 +163,8 @@ def overview(free: Series, wired: Series) -> Figure:
     return figure
 
 
-def study(folder: Path) -> tuple[dict[str, str], Figure]:
-    """Return the tables by their names, and the figure."""
+def study(folder: Path) -> tuple[str, Figure]:
+    """Return the table and the figure."""
     wide, sharp, wired, discs, shapes = (
         nwp.open_store(folder / f"{name}.zarr", chunked=False)
         for name in ("threshold", "threshold-sharp", "why-wired", "why-paths", "why-shapes")
@@ -236,55 +184,31 @@ def study(folder: Path) -> tuple[dict[str, str], Figure]:
 
     large = {title: limits(each) for title, each in series.items()}
     paths, in_discs = series["Paths, wired"], series.pop("Paths, discs")
-    large["Paths, wired"] = at_critical_point(limits, paths, off, rho_c, nu)
-    large["Paths, discs"] = at_critical_point(limits, in_discs, beside, rho_c, nu)
-    series |= {f"Paths, wired, at ρ = {rho}": each for rho, each in off.items()}
-    fixed = {title: at_fixed_sizes(each) for title, each in series.items()}
-    fixed["Paths, wired"] = at_critical_point(at_fixed_sizes, paths, off, rho_c, nu)
-    tables = {
-        "threshold": table(
-            ["Value", "Statistical error", "Systematic error"],
-            {"ρ_c": [rho_c, f"{rho_c.statistical:.5f}", f"{rho_c.systematic:.5f}"]},
-        ),
-        "limits": table(
-            ["d_f", *(f"κ, {test}" for test in TESTS), "Equal at 10%?"],
-            {
-                title: [
-                    k[TESTS[0]] / 8 + 1,
-                    *(k.get(t, "") for t in TESTS),
-                    agreement(k, 0.1),
-                ]
-                for title, k in large.items()
-            },
-        ),
-        "controls": table(
-            ["Largest difference from the driving function's κ", "Equal at 2%?"],
-            {title: [largest_gap(k), agreement(k, 0.02)] for title, k in fixed.items()},
-        ),
-        "bulk": table(
-            ["κ in the bulk", "Force f"], {title: bulk_and_force(e) for title, e in curves.items()}
-        ),
+    large["Paths, wired"] = at_critical_point(paths, off, rho_c, nu)
+    large["Paths, discs"] = at_critical_point(in_discs, beside, rho_c, nu)
+    header = ["d_f", *(f"κ, {test}" for test in TESTS), "Equal at 10%?"]
+    rows: dict[str, list[object]] = {
+        title: [k[TESTS[0]] / 8 + 1, *(k.get(test, "") for test in TESTS), agreement(k, 0.1)]
+        for title, k in large.items()
     }
     free = measure(by_size(shapes.sel(rho=RHO, shape="rectangle")))
-    return tables, overview(free, moved(paths, off, rho_c.value, nu))
+    return table(header, rows), overview(free, moved(paths, off, rho_c.value, nu))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("stores", type=Path, help="the folder with the five stores")
     parser.add_argument("--figure", type=Path, default="overview.png", help="the picture to write")
-    parser.add_argument("--page", type=Path, help="a page whose marked tables are to be replaced")
+    parser.add_argument("--page", type=Path, help="a page whose marked table is to be replaced")
     options = parser.parse_args()
     try:
-        tables, figure = study(options.stores)
+        text, figure = study(options.stores)
     except nwp.NwpError as error:
         sys.exit(f"Error: {error}")
-    print("\n\n".join(tables.values()))
+    print(text)
     figure.savefig(options.figure, dpi=240)
-    for name, text in tables.items() if options.page else ():
-        block = re.compile(f"(<!-- table: {name} -->).*?(<!-- end -->)", re.DOTALL)
-        page = options.page.read_text(encoding="utf-8")
-        options.page.write_text(block.sub(rf"\1\n\n{text}\n\n\2", page), encoding="utf-8")
+    if options.page:
+        write_tables(options.page, {"limits": text})
 
 
 if __name__ == "__main__":

@@ -1,11 +1,14 @@
-"""The script of our study, on curves whose answer is known and on small stores."""
+"""The scripts of our study, on curves whose answer is known, on small stores and on their sums."""
 
 import subprocess
 import sys
 
+import answer
+import measure
 import numpy as np
 import pytest
 import wired_sides
+import xarray as xr
 from wired_sides import TESTS, Estimate
 
 import nwp
@@ -32,30 +35,81 @@ def test_the_limits_are_those_at_the_critical_point():
 
     beside = {rho: off(rho) for rho in (0.33, 0.35)}
     given = off(wired_sides.RHO), beside, Estimate(0.335, 1e-4), 1.5
-    found = wired_sides.at_critical_point(wired_sides.limits, *given)
+    found = wired_sides.at_critical_point(*given)
     assert [kappa.value for kappa in found.values()] == pytest.approx([3] * 5)
-    # At fixed sizes, the only systematic error is the mean move that the error of rho_c causes.
-    fixed = wired_sides.at_critical_point(wired_sides.at_fixed_sizes, *given)["left passage"]
-    assert fixed.systematic == pytest.approx(1e-5 * np.mean(np.array(SIZES[1:]) ** (1 / 1.5)))
+    assert min(kappa.systematic for kappa in found.values()) > 0
 
 
-def test_the_estimates_at_fixed_sizes_agree_only_for_one_kappa():
-    exact = wired_sides.at_fixed_sizes(series(3))
-    assert [kappa.value for kappa in exact.values()] == pytest.approx([3] * 5)
+def test_the_limits_agree_only_for_one_kappa():
+    exact = wired_sides.limits(series(3))
     assert wired_sides.agreement(exact, 0.02) == "Yes"
-    rougher = exact | {TESTS[0]: exact[TESTS[0]] + 0.3}
-    assert wired_sides.agreement(rougher, 0.02) == "No"
-    assert wired_sides.largest_gap(rougher).startswith("10.0")
+    assert wired_sides.agreement(exact | {TESTS[0]: exact[TESTS[0]] + 0.3}, 0.02) == "No"
 
 
 def test_a_path_from_its_far_end_is_measured_as_a_stored_path_would_be():
     (paths,) = nwp.analysis.ensembles(nwp.simulate(12, 0.34, 60, shape="wired"))
-    _, turned = wired_sides.both_ends(paths)
+    _, turned = measure.both_ends(paths)
     backward = paths.assign(path=paths.path.str[::-1])
     fit, expected = map(nwp.analysis.driving_function, (turned, backward))
     assert fit.kappa.item() == pytest.approx(expected.kappa.item())
     passage = nwp.analysis.left_passage(backward, radius=6).p.values
     assert nwp.analysis.left_passage(turned).p.values.ravel() == pytest.approx(passage)
+
+
+def test_the_page_shows_what_the_sums_give():
+    sums = answer.read(REPOSITORY / "studies/sums")
+    tables, answers = answer.study(sums)
+    page = (REPOSITORY / "docs/why.md").read_text(encoding="utf-8")
+    assert [text for text in tables.values() if text not in page] == []
+    assert str(answers["rho_c, gaussian"]) in page
+    assert len(page.split()) <= 1200
+    assert faults(answer.figure(sums["bulk"])) == []
+
+
+def test_a_force_changes_what_the_tests_of_plain_sle_read():
+    plain = answer.apparent_kappas(2.1, 0)
+    assert [kappa.value for kappa in plain.values()] == pytest.approx([2.1, 2.1])
+    expected = answer.apparent_kappas(3, 0.7)
+    curves = nwp.control("sle", kappa=3, force=0.7, L=32, samples=2000)
+    found = {
+        "left_passage": Estimate.of(nwp.analysis.left_passage(curves), "kappa_domain"),
+        "driving_function": Estimate.of(nwp.analysis.driving_function(curves)),
+    }
+    for gap in (found[name] - expected[name] for name in found):
+        assert abs(gap.value) < 3 * gap.error < 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*Zarr.*specification")
+def test_small_stores_go_through_both_scripts(folder, monkeypatch, capsys):
+    square, rho = {"L": 192, "aspect": 1, "samples": 40}, np.linspace(0.32, 0.36, 5)
+    for name, centre, options in (
+        ("gaussian", 0.34, {}),
+        ("bimodal", 0.1034, {"distribution": "bimodal"}),
+    ):
+        tori = nwp.simulate([16, 24, 32, 48], rho * centre / 0.34, 400, shape="torus", **options)
+        paths = nwp.simulate(rho=centre, shape="wired", **square, **options)
+        parts = tori[["winding_loops", "energy"]], paths[["path", "length", "energy"]]
+        xr.merge(parts, join="outer", compat="no_conflicts").to_zarr(f"{name}.zarr")
+    off = [0.335, 0.345]
+    nwp.simulate(rho=off, shape="wired", **square).to_zarr("off-critical.zarr")
+    glass = {"shape": "band", "experiment": "spin-glass", "sigma": 1}
+    nwp.simulate(rho=1, **glass, **square).to_zarr("wall.zarr")
+    nwp.simulate([16, 32], [*off, 0.34], 100, shape="wired").to_zarr("sides.zarr")
+    monkeypatch.setattr(measure, "SIZE", 192)
+    monkeypatch.setattr(
+        measure, "CONTROLS", {"walk": ("lerw", 40, 5000), "tree": ("tree", 40, 5000)}
+    )
+    sizes = dict.fromkeys(measure.CONTROLS, {16: 100, 32: 100})
+    monkeypatch.setattr(measure, "CONTROLS_BETWEEN_SIDES", sizes)
+    for script, words in ((measure, ["."]), (answer, ["--sums", "sums"])):
+        monkeypatch.setattr(sys, "argv", ["script", *words])
+        script.main()
+    printed = capsys.readouterr().out
+    assert len(list((folder / "sums").iterdir())) == 14
+    for question in ("bimodal has the same kappa", "the wall's kurtosis", "f = κ/2 − 1?"):
+        assert question in printed
+    assert "nan" not in printed
 
 
 @pytest.mark.slow
@@ -72,9 +126,8 @@ def test_the_script_fills_its_page_and_draws_its_figure(folder):
     words = [sys.executable, wired_sides.__file__, ".", "--page", "page.md"]
     printed = subprocess.check_output(words, text=True)
     new, kept = marked_blocks(folder / "page.md"), marked_blocks(manual)
-    for name, text in new.items():
-        assert text.strip() in printed
-        assert text != kept[name]
-        assert text.split("\n")[:4] == kept[name].split("\n")[:4]
+    assert new["limits"].strip() in printed
+    assert new["limits"] != kept["limits"]
+    assert new["limits"].split("\n")[:4] == kept["limits"].split("\n")[:4]
     assert (folder / "overview.png").exists()
     assert faults(wired_sides.overview(series(3), series(2))) == []

@@ -106,5 +106,8 @@ def _kappa(now: Round, samples: Samples, series: list[EnsembleData], limits: Pla
     own = {e.definition: limits[e.definition] for e in series}
     if not error <= now.goals.until["kappa"] and now.stored[series[-1].definition] >= MAX_PATHS:
         now.say("unused", most=MAX_PATHS)
+    systematic = found["kappa_systematic"].item()
+    if error <= now.goals.until["kappa"] < systematic:
+        now.say("kappa_systematic", error=systematic, where=series[-1])
     wanted = _scaled(now, "kappa", error, own, MAX_PATHS)
     _pursue(now, "kappa", error, own, wanted, found["note"].item())

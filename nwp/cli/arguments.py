@@ -48,7 +48,11 @@ Smallest = Annotated[int | None, typer.Option("--L-min", help="Leave smaller siz
 TOLERANCE = 0.1
 Tolerance = Annotated[
     float,
-    typer.Option(min=0.001, max=0.25, help="The fraction of kappa by which estimates may differ."),
+    typer.Option(
+        min=0.001,
+        max=0.25,
+        help="The fraction of kappa by which estimates may differ: 0.02 for 2%.",
+    ),
 ]
 MaxPaths = Annotated[
     int | None,

@@ -81,7 +81,7 @@ def control(
         model's own fixed ends, and the Dataset is like that of `nwp.simulate`, without rho.
         "lerw" and "tree" also run between the sides of the shape "wired".
     aspect
-        With a shape, L_x / L, as in `nwp.simulate`.
+        L_x / L, as in `nwp.simulate`. Without a shape, it implies "wired".
     markov
         With a shape, add a fresh continuation to each walk, as the experiment "markov" does.
         "lerw" has the domain Markov property, and "reflected-lerw" lacks it.

@@ -1,11 +1,14 @@
 """Choose what to advise next, given the verdicts on SLE and any scan over rho."""
 
+import math
+
 import xarray as xr
 
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT
 from nwp.analysis.results import Record
 from nwp.analysis.samples import AMPLE_SAMPLES, MIN_L_FOR_VERDICT
 from nwp.analysis.scaling.walls import FREE_SHAPE, has_free_ends, only_phase
+from nwp.analysis.sle.rule import KAPPA_TOLERANCE
 from nwp.analysis.sle.verdict import Verdict, has_own_verdict
 from nwp.curves.geometries import BULK, STRIP
 from nwp.model.domains import DOMAINS
@@ -14,6 +17,8 @@ from nwp.model.lattices import lattice_of
 from nwp.words import phrase
 
 RHOS_FOR_COLLAPSE = 5  # With fewer values of rho, a collapse seldom succeeds.
+# So many loop-erased walks of this size pass at this tolerance.
+SHARP_SAMPLES, SHARP_SIZE, SHARP_TOLERANCE = 20_000, 256, 0.02
 WIDE_CHANGE = 0.5  # If the probability changes by more than this, the scan spans the transition.
 
 
@@ -73,6 +78,8 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
             return [_advice("run_at_critical")] * (has_scan and kind != "wall")
         case "maybe_off_critical":
             return [_advice("three_sizes", L=max(MIN_L_FOR_VERDICT, 2 * (verdict["L"] or 0)))]
+        case "assumption" if (verdict["L_x"] or math.inf) < 4 * (verdict["L"] or 0):
+            return [_advice("widen_strip")]
         case "assumption":
             return [_advice("correct")]
         case "untried":
@@ -87,6 +94,8 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
             return [_advice("should_fail")]
         case "fails":
             return [*cut_off, *_likely_causes(verdicts, attrs), _advice("persists", larger=larger)]
+        case "few_samples" | "small_curves" | "doubtful" if sharp := _for_sharp_verdict(verdict):
+            return [*cut_off, sharp]
         case _ if verdict["cause"] == "few_samples" or has_too_few_samples(verdict):
             return [*cut_off, _advice("decide", how=more)]
         case "small_curves" | "coarse":
@@ -94,6 +103,15 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
         case "missing" if verdict["shape"] != BULK:
             return [*cut_off, _advice("supply", larger=larger)]
     return [*cut_off, _advice("decide_either", larger=larger, more=more)]
+
+
+def _for_sharp_verdict(verdict: Verdict) -> str:
+    """Say what a tolerance below the default takes, if the curves fall far short of that."""
+    sharpness = SHARP_TOLERANCE / verdict["tolerance"]
+    L, samples = round(SHARP_SIZE * sharpness), int(float(f"{SHARP_SAMPLES * sharpness**2:.2g}"))
+    is_sharp = verdict["tolerance"] < KAPPA_TOLERANCE and verdict["shape"] != BULK
+    is_short = 4 * verdict["samples"] < samples or 2 * (verdict["L"] or 0) < L
+    return _advice("sharp", samples=samples, L=L) * (is_sharp and is_short)
 
 
 def has_too_few_samples(verdict: Verdict) -> bool:

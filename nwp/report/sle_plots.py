@@ -417,7 +417,7 @@ def plot_bulk(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         curve(ax, middles, entry["kappa_fitted"], styles[0]["color"])
         curve(ax, used, [row["kappa"]] * 2, styles[0]["color"], ls="--", label="extrapolated")
     ax.fill_between(used, *ax.dataLim.intervaly, color=shade(ax, 0.06), lw=0, zorder=0.4)
-    log_sizes(ax, 2 ** np.arange(np.ceil(np.log2(used[0])), np.log2(used[1])))
+    log_sizes(ax, 2 ** np.arange(np.ceil(np.log2(np.nanmin(middles) / 1.5)), np.log2(used[1])))
     ax.set(xlabel=with_units("scale", result), ylabel=r"$\kappa$ in the bulk")
     add_legend(ax, name_of(entry))
     return ax

@@ -54,6 +54,24 @@ def test_a_small_domain_keeps_four_scales_and_a_larger_systematic_error():
     assert small > 0.08 > large
 
 
+def test_a_boundary_is_not_extrapolated():
+    found = bulk(nwp.control("lerw", L=32, samples=6000))
+    for name in ("kappa", "kappa_dimension", "kappa_winding"):
+        kappa = nwp.analysis.Estimate.of(found, name)
+        assert not found[f"{name}_is_extrapolated"]
+        assert abs(kappa.value - 2) < 2 * kappa.error
+
+
+@pytest.mark.parametrize("steps", [80, 120, 200])
+def test_fragments_of_one_length_are_not_taken_for_straight(walks, steps):
+    pieces = [z[i : i + steps] for z in walks for i in range(30, len(z) - 30 - steps, steps)]
+    (verdict,) = analyze(nwp.from_curves(pieces, geometry="bulk")).verdict
+    assert verdict["result"] != "incompatible"
+    assert bool(verdict["estimates"]) == (steps == 200)
+    for kappa in map(nwp.analysis.Estimate.of, verdict["estimates"]):
+        assert abs(kappa.value - 2) < 3 * kappa.error
+
+
 def test_level_lines_of_the_free_field_are_compatible():
     analysis = analyze(of_fields(random_fields.free_field, 10))
     (verdict,) = analysis.verdict

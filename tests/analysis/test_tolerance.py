@@ -22,7 +22,9 @@ def test_every_tolerance_shrinks_in_proportion(walks):
         ratios = [b["tolerance"] / a["tolerance"] for a, b in checks]
         assert ratios == pytest.approx([0.2] * max(len(ratios), 5), rel=0.02)
     assert (usual.verdict[0]["result"], sharp.verdict[0]["result"]) == ("compatible", "undecided")
-    assert "tolerance of 2%" in " ".join(str(sharp).split())
+    text = " ".join(str(sharp).split())
+    assert "tolerance of 2%" in text
+    assert "20,000 curves of L = 256" in text
 
 
 @pytest.mark.parametrize(

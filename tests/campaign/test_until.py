@@ -158,7 +158,10 @@ def test_a_target_that_has_no_estimate_is_not_met_and_the_run_says_why(folder):
 
 def test_one_square_cylinder_is_sampled_until_kappa_has_its_error(folder):
     text = 'until = {kappa = 0.04}\n[[ensemble]]\nshape = "wired"\nL = 64\naspect = 1\nrho = 0.34\n'
-    found = bulk(opened(finished(folder / "s.zarr", text + "samples = 5000"))).squeeze()
+    store = finished(folder / "s.zarr", text + "samples = 5000")
+    found = bulk(opened(store)).squeeze()
+    assert "A larger L would help more" in conclusion(store.attrs)[1]
+    assert "add an ensemble with the default" in " ".join(str(analyze(opened(store))).split())
     assert found.kappa_error <= 0.04
     assert 100 < found.samples < 5000
 

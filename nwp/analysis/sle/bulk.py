@@ -41,7 +41,7 @@ from nwp.analysis.sle.bulk_arms import (
     ArmSums,
     arm_sums,
     effective_count,
-    size_of_domain,
+    size_of,
 )
 from nwp.analysis.sle.divider import lasting_quadrupole
 from nwp.analysis.statistics import jackknife
@@ -64,8 +64,8 @@ MIN_SCALES_FOR_FIT = 3
 MAX_LEVEL_KAPPA = 2.5
 # Level values are off by up to these factors times (kappa / 2)**3 / r. They are set on the walk.
 LATTICE = {"kappa": 0.14, "kappa_dimension": 0.24, "kappa_winding": 0.24}
-# In a domain that is too small for clean scales, they are off by this factor times (r / size)**2.
-BOUNDARY = 4.0
+# In a domain that is too small for clean scales, they are off by these times (r / size)**2.
+BOUNDARY = {"kappa": 4, "kappa_dimension": 10, "kappa_winding": 10}
 # What kappa lacks at the scale r falls as r**-exponent. Level lines of white noise and of the free
 # field show about 0.63 and 0.75. The two other exponents give the systematic error.
 EXPONENT, OTHER_EXPONENTS = 2 / 3, (1 / 2, 1.0)
@@ -88,13 +88,15 @@ def _estimates(mean: ArmSums, scales: Floats, size: float) -> tuple[Row, int]:
     row: Row = {}
     first = _first_measured(scales, by_scale["kappa"])
     kappa = _mean_from(first, by_scale["kappa"])[0]
-    from_boundary = BOUNDARY * (scales[-1] / size) ** 2 * (scales[-1] > LARGEST_SCALE * size)
+    crowding = (scales[-1] / size) ** 2 * (scales[-1] > LARGEST_SCALE * size)
     for name, values in by_scale.items():
         limit = measured = _mean_from(first, values)
         from_lattice = LATTICE[name] * max(kappa / 2, 1) ** 3 * np.mean(1 / scales[first:])
         change, noise = _change_per_octave(scales, values, first)
         systematic, follows = max(from_lattice, systematic_error([change], noise)), False
-        if kappa > MAX_LEVEL_KAPPA or abs(change) > from_lattice + SIGNIFICANT_ERRORS * noise:
+        # A change that a boundary may have caused says nothing about the limit.
+        moves = not crowding and abs(change) > from_lattice + SIGNIFICANT_ERRORS * noise
+        if kappa > MAX_LEVEL_KAPPA or moves:
             extrapolated, systematic, fitted = _extrapolate(scales, values)
             if follows := bool(np.isfinite(fitted).all()):
                 limit = extrapolated
@@ -104,17 +106,19 @@ def _estimates(mean: ArmSums, scales: Floats, size: float) -> tuple[Row, int]:
         row |= jackknife.summary(f"{name}_by_scale", values)
         row |= jackknife.summary(f"{name}_measured", measured, keep_replicates=True)
         row |= jackknife.summary(name, limit, keep_replicates=True)
-        row[f"{name}_systematic"] = math.hypot(systematic, from_boundary)
+        row[f"{name}_systematic"] = math.hypot(systematic, BOUNDARY[name] * crowding)
         row[f"{name}_is_extrapolated"] = follows
     deviations = _moments(mean) | {"anisotropy": _anisotropy(mean, by_scale["kappa"])}
     row |= jackknife.summary("kurtosis_by_scale", deviations["kurtosis"])
     for name, values in deviations.items():
-        row |= _deviation(name, scales, values, first)
+        row |= _deviation(name, scales, values, first, crowding)
     shortfall = max(-float(np.asarray(row["kurtosis"])), 0)
     row["kurtosis_error"] = np.exp(KURTOSIS_TAIL * shortfall) * np.asarray(row["kurtosis_error"])
     # The changes from each scale to the one that is twice as large.
     changes = np.log(by_scale["kappa"][:, 2:] / by_scale["kappa"][:, :-2])
-    return row | _deviation("running", scales[2:], changes, min(first, len(scales) - 3)), first
+    return row | _deviation(
+        "running", scales[2:], changes, min(first, len(scales) - 3), crowding
+    ), first
 
 
 def _first_measured(scales: Floats, kappa: Floats) -> int:
@@ -201,10 +205,11 @@ def _anisotropy(mean: ArmSums, kappa: Floats) -> Floats:
     return (lasting * np.exp(-1j * direction)).real
 
 
-def _deviation(name: str, scales: Floats, values: Floats, first: int) -> Row:
+def _deviation(name: str, scales: Floats, values: Floats, first: int, crowding: float) -> Row:
     """Average a quantity that is 0 for SLE over the scales from the number `first` on.
 
-    It has a systematic error only if it has shrunk from as many scales below.
+    It has a systematic error if it has shrunk from as many scales below, and in a small domain
+    one that equals the relative error of kappa.
     """
     below = max(2 * first - len(scales), 0)
     upper, systematic = _mean_from(first, values), 0.0
@@ -213,6 +218,7 @@ def _deviation(name: str, scales: Floats, values: Floats, first: int) -> Row:
         move = upper - lower
         noise = float(jackknife.error(move[1:]))
         systematic = systematic_error([move[0]], noise, scales[first] / scales[below])
+    systematic = math.hypot(systematic, BOUNDARY["kappa"] / 2 * crowding)
     return {**jackknife.summary(name, upper), f"{name}_systematic": systematic}
 
 
@@ -228,7 +234,8 @@ def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Ro
         unit, pooled = persistence_length([z for b in first for z in b.split()]), np.array([True])
     if math.isnan(unit):
         return row | noted("straight")
-    by_level, distinct = arm_sums(ensemble, unit, max_paths, max_arms)
+    size = size_of(ensemble, max_paths) / unit
+    by_level, distinct = arm_sums(ensemble, unit, size, max_paths, max_arms)
     sums = ArmSums(*(values[pooled].sum(0) for values in by_level))
     is_enough = (distinct * sums.roots.sum(0) >= MIN_ROOTS) & (
         effective_count(sums.roots) >= MIN_BLOCKS
@@ -245,7 +252,7 @@ def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Ro
     totals = [jackknife.means([values[:, :used]]) for values in sums]
     with np.errstate(all="ignore"):  # Curves that do not wander give 0/0.
         mean = ArmSums(*(total / totals[0] for total in totals))
-        found, start = _estimates(mean, SCALES[:used], size_of_domain(ensemble) / unit)
+        found, start = _estimates(mean, SCALES[:used], size)
     if not all(np.isfinite(np.asarray(value)).all() for value in found.values()):
         return row | noted("no_wandering")
     is_extrapolated = any(found[f"{name}_is_extrapolated"] for name in LATTICE)
@@ -311,9 +318,9 @@ def bulk(
     max_paths
         Use only so many curves of each ensemble.
     max_arms
-        Follow at most so many arms at each scale. More arms give smaller errors until they cover
-        the curves, and take longer in proportion. The default is 400,000, and 40,000 for fields,
-        or more if a campaign's target for kappa needs that.
+        Follow at most so many arms at each scale, from 1,000 up. More arms give smaller errors
+        until they cover the curves, and take longer in proportion. The default is 400,000, and
+        40,000 for fields, or more if a campaign's target for kappa needs that.
 
     Returns
     -------

@@ -49,6 +49,8 @@ MIN_SCALES = 4  # A verdict needs so many scales, which a small domain therefore
 # At an eighth of a strip's height, kappa from d_f reads 3% low for loop-erased walks. So the scales
 # end at the one that is nearest to a sixteenth.
 LARGEST_SCALE = 2**0.25 / 16
+# On shorter fragments, only the straightest pieces would have room for the `MIN_SCALES`.
+LARGEST_SCALE_OF_FRAGMENTS = 1 / 10
 # Outside the middle half, a root must lie this many times 2 r from the boundary.
 BOUNDARY_CLEARANCE = 4.0
 END_CLEARANCE = 1.5  # An open curve's ends must be this many times 2 r away from the root.
@@ -107,19 +109,19 @@ class _Candidates(NamedTuple):
 
 
 def arm_sums(
-    ensemble: EnsembleData, unit: float, max_paths: int | None, max_arms: int
+    ensemble: EnsembleData, unit: float, size: float, max_paths: int | None, max_arms: int
 ) -> tuple[ArmSums, Floats]:
     """Measure up to `max_arms` arms at each scale. The curves are read twice, a few at a time.
 
-    Also return the share of the roots at each scale that are distinct. The frames of a movie repeat
-    each other's roots, and so do close levels.
+    `size` is that of `size_of`, in units. Also return the share of the roots at each scale that are
+    distinct. The frames of a movie repeat each other's roots, and so do close levels.
     """
-    strides, tile = _survey(_candidates(ensemble, unit, max_paths), max_arms)
+    strides, tile = _survey(_candidates(ensemble, unit, size, max_paths), max_arms)
     levels = len(fields.reach) if (fields := FieldData.of(ensemble)) else 1
     sums = np.zeros((levels * jackknife.BLOCKS, len(SCALES), len(ArmSums._fields)))
     seen, roots = np.zeros(len(SCALES), int), []
     with ThreadPoolExecutor(CPU_COUNT) as pool:
-        for found in _candidates(ensemble, unit, max_paths):
+        for found in _candidates(ensemble, unit, size, max_paths):
             tasks = []
             for k, scale in enumerate(SCALES):
                 suitable = np.flatnonzero(found.room > 2 * scale)
@@ -166,28 +168,29 @@ def _undisturbed_room(depth: Floats, across: Floats | float, size: float) -> Flo
     return np.minimum(room, most)
 
 
-def _room_on_fragments(curves: Bundle, curve: Integers, to_end: Floats) -> Floats:
-    """Treat the ends of open curves as a boundary, whose size is that of a typical one of them.
-
-    A curve's own size would not do, since the largest scales would then see only the straightest.
-    """
+def _spans(curves: Bundle) -> Floats:
+    """Return the distance between the ends of each curve, or infinity if it is closed."""
     first, last = curves.points[curves.bounds[:-1]], curves.points[curves.bounds[1:] - 1]
-    span: Floats = np.abs(last - first)[curve]
-    if not span.any():
-        return np.full(len(curve), np.inf)
-    room = _undisturbed_room(to_end, span, float(np.median(span[span > 0])))
-    return np.where(span > 0, room, np.inf)
+    return np.where(first == last, np.inf, abs(last - first))
 
 
-def size_of_domain(ensemble: EnsembleData) -> float:
-    """Return the domain's height or its period, whichever is less, or infinity without a domain."""
-    if not ensemble.has_boundary:
+def size_of(ensemble: EnsembleData, max_paths: int | None) -> float:
+    """Return the domain's height or its period, whichever is less, or infinity for a field.
+
+    Fragments have the span of a typical one. A curve's own span would not do, since the largest
+    scales would then see only the straightest curves.
+    """
+    if ensemble.has_boundary:
+        return min(ensemble.frame.across, ensemble.domain.span if ensemble.domain else np.inf)
+    if FieldData.of(ensemble):
         return np.inf
-    return min(ensemble.frame.across, ensemble.domain.span if ensemble.domain else np.inf)
+    bundles = ensemble.stored_bundles(max_paths)
+    spans, lengths = np.hstack([(_spans(each), sizes_of(each).length) for each in bundles])
+    return float(np.quantile(spans, 0.5, weights=lengths, method="inverted_cdf"))
 
 
 def _candidates(
-    ensemble: EnsembleData, unit: float, max_paths: int | None
+    ensemble: EnsembleData, unit: float, size: float, max_paths: int | None
 ) -> Iterator[_Candidates]:
     fields, groups = FieldData.of(ensemble), np.arange(ensemble.count)
     if "field" in ensemble.data:
@@ -201,10 +204,12 @@ def _candidates(
         level = source = np.zeros(len(index), int)
         if ensemble.has_boundary:
             depth, across = ensemble.frame.depth(z * unit) / unit, ensemble.frame.across / unit
-            size = size_of_domain(ensemble) / unit
             room = np.minimum(room, _undisturbed_room(depth, across, size))
         elif not fields:  # The ends of a field's lines are mere cuts, but these may be real.
-            room = np.minimum(room, _room_on_fragments(curves, curve, room * END_CLEARANCE))
+            spans = _spans(curves)[curve]
+            clear = _undisturbed_room(room * END_CLEARANCE, spans, size)
+            clear = np.minimum(clear, 2 * LARGEST_SCALE_OF_FRAGMENTS * size)
+            room = np.where(np.isinf(spans), room, np.minimum(room, clear))
         else:
             (x, y), level = fields.in_frame(z * unit, done + curve), fields.level[done + curve]
             width, height = np.abs(fields["frame"][0, 2:]) / unit

@@ -243,7 +243,7 @@ def describe(record: Record, judgement: Judgement) -> str:
 
 
 def _noun(estimates: list[Record]) -> str:
-    is_extrapolated = any(found["method"] == EXTRAPOLATION for found in estimates)
+    is_extrapolated = all(found["method"] == EXTRAPOLATION for found in estimates)
     return phrase("reason.extrapolated" if is_extrapolated else "reason.estimates")
 
 
