@@ -82,12 +82,12 @@ def test_a_force_changes_what_the_tests_of_plain_sle_read():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*Zarr.*specification")
 def test_small_stores_go_through_both_scripts(folder, monkeypatch, capsys):
-    square, rho = {"L": 192, "aspect": 1, "samples": 40}, np.linspace(0.32, 0.36, 5)
+    square, rho = {"L": 192, "aspect": 1, "samples": 40}, np.linspace(0.3, 0.38, 7)
     for name, centre, options in (
         ("gaussian", 0.34, {}),
         ("bimodal", 0.1034, {"distribution": "bimodal"}),
     ):
-        tori = nwp.simulate([16, 24, 32, 48], rho * centre / 0.34, 400, shape="torus", **options)
+        tori = nwp.simulate([8, 12, 16, 32], rho * centre / 0.34, 1000, shape="torus", **options)
         paths = nwp.simulate(rho=centre, shape="wired", **square, **options)
         parts = tori[["winding_loops", "energy"]], paths[["path", "length", "energy"]]
         xr.merge(parts, join="outer", compat="no_conflicts").to_zarr(f"{name}.zarr")
@@ -100,7 +100,7 @@ def test_small_stores_go_through_both_scripts(folder, monkeypatch, capsys):
     monkeypatch.setattr(
         measure, "CONTROLS", {"walk": ("lerw", 40, 5000), "tree": ("tree", 40, 5000)}
     )
-    sizes = dict.fromkeys(measure.CONTROLS, {16: 100, 32: 100})
+    sizes = {name: {16: 100, 32: 100} for name in measure.CONTROLS}
     monkeypatch.setattr(measure, "CONTROLS_BETWEEN_SIDES", sizes)
     for script, words in ((measure, ["."]), (answer, ["--sums", "sums"])):
         monkeypatch.setattr(sys, "argv", ["script", *words])
