@@ -204,7 +204,8 @@ def analyze(
         - `tolerance`: the one that was asked for.
         - `estimates`, `pairs`, `laws`: the estimates of kappa, their differences, and the
           consistency checks, which are 0 for SLE. `not_run` names the tests that lack data.
-          `worst` has the difference and the check that stand most in the way of a pass.
+          `worst` has the difference and the check that stand most in the way of a pass. In all of
+          these, `allowance` is the systematic error.
         - `difference`, `errors_apart`: kappa from left passage minus kappa from d_f.
         - `rho`, and `off_critical`, which is true if that is seen not to be the critical point.
         - `with_force`: the same answer for SLE with force points, with its `kappa` and `force`.
