@@ -32,7 +32,7 @@ TITLES = {
     "below": "Paths, ρ_c − 0.005",
     "above": "Paths, ρ_c + 0.005",
 }
-COLOURS = ("#12408a", "#e0701a", "#14785a", "#7cc0ee", "#1a1a1a")
+COLOURS = ("#12408a", "#e0701a", "#14785a", "#7cc0ee")  # The walk is last in every panel.
 
 Sums = dict[str, xr.Dataset]  # by the kind of curve
 Values = dict[str, Estimate]  # by the quantity
@@ -205,7 +205,7 @@ def plot_by_scale(ax: plt.Axes, series: dict[str, tuple[xr.Dataset, str]], ylabe
     for i, (label, (result, name)) in enumerate(series.items()):
         part = result.sel(scale=slice(7.9, None)).dropna("scale", subset=[f"{name}_by_scale"])
         y, error = part[f"{name}_by_scale"], part[f"{name}_by_scale_error"]
-        style = {"marker": "osD^v"[i], "color": COLOURS[i], "ms": 3, "lw": 0.8}
+        style = {"marker": "osD^"[i], "color": COLOURS[i], "ms": 3, "lw": 0.8}
         ax.errorbar(part["scale"] * 1.025 ** (i - 1.5), y, error, label=label, **style)
     ax.set(xlabel="scale $r$", ylabel=ylabel, xscale="log")
     ax.set_xticks([8, 16, 32, 64], ["8", "16", "32", "64"])
