@@ -39,6 +39,7 @@ Values = dict[str, Estimate]  # by the quantity
 
 
 def widened(estimate: Estimate, error: float) -> Estimate:
+    """Add `error` to the systematic error, in quadrature."""
     return replace(estimate, systematic=math.hypot(estimate.systematic, error))
 
 

@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from answer import table, write_tables
+from answer import table, widened, write_tables
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 from measure import both_ends
@@ -112,10 +112,7 @@ def at_critical_point(
 ) -> dict[str, Estimate]:
     """Return the `limits` at rho_c. Their systematic errors include what its own error adds."""
     at, off = (limits(moved(series, beside, rho_c.value + d, nu)) for d in (0, rho_c.error))
-    return {
-        test: replace(kappa, systematic=math.hypot(kappa.systematic, off[test].value - kappa.value))
-        for test, kappa in at.items()
-    }
+    return {test: widened(kappa, off[test].value - kappa.value) for test, kappa in at.items()}
 
 
 def agreement(kappas: dict[str, Estimate], tolerance: float) -> str:

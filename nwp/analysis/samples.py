@@ -308,13 +308,19 @@ def pool(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
     return _along_sample(runs).assign_attrs(seed=[run.attrs.get("seed", 0) for run in runs])
 
 
+def is_cramped(shape: str | None, L: float, L_x: int | None) -> bool:
+    """Return whether these labels are of a domain that is too narrow for its conformal map."""
+    if shape not in DOMAINS or L_x is None:
+        return False
+    domain = DOMAINS[shape](DEFAULT_LATTICE, int(L), L_x)
+    return isinstance(domain, PathDomain) and domain.is_cramped
+
+
 def merit(shape: str | None, L: float, L_x: int | None, samples: int) -> tuple[float, ...]:
     """Return a sort key that is greatest for the ensemble that should stand for the others."""
-    is_wide_enough = has_default_width = True
+    is_wide_enough, has_default_width = not is_cramped(shape, L, L_x), True
     if shape in DOMAINS and L_x is not None:
-        domain = DOMAINS[shape](DEFAULT_LATTICE, int(L), L_x)
-        is_wide_enough = not (isinstance(domain, PathDomain) and domain.is_cramped)
-        has_default_width = L_x == domain.default_width(int(L))
+        has_default_width = L_x == DOMAINS[shape].default_width(int(L))
     can_be_judged = (samples >= MIN_SAMPLES_FOR_VERDICT, is_wide_enough, L >= MIN_L_FOR_VERDICT)
     size = (min(samples, AMPLE_SAMPLES), L, has_default_width, L_x or 0)
     return (*can_be_judged, shape_rank(shape), *size)

@@ -1,12 +1,10 @@
 """Choose what to advise next, given the verdicts on SLE and any scan over rho."""
 
-import math
-
 import xarray as xr
 
 from nwp.analysis.ensemble_data import MIN_SAMPLES_FOR_VERDICT
 from nwp.analysis.results import Record
-from nwp.analysis.samples import AMPLE_SAMPLES, MIN_L_FOR_VERDICT
+from nwp.analysis.samples import AMPLE_SAMPLES, MIN_L_FOR_VERDICT, is_cramped
 from nwp.analysis.scaling.walls import FREE_SHAPE, has_free_ends, only_phase
 from nwp.analysis.sle.rule import KAPPA_TOLERANCE
 from nwp.analysis.sle.verdict import Verdict, has_own_verdict
@@ -78,7 +76,7 @@ def _on_verdict(verdicts: list[Verdict], attrs: Record, has_scan: bool) -> list[
             return [_advice("run_at_critical")] * (has_scan and kind != "wall")
         case "maybe_off_critical":
             return [_advice("three_sizes", L=max(MIN_L_FOR_VERDICT, 2 * (verdict["L"] or 0)))]
-        case "assumption" if (verdict["L_x"] or math.inf) < 4 * (verdict["L"] or 0):
+        case "assumption" if is_cramped(verdict["shape"], verdict["L"] or 0, verdict["L_x"]):
             return [_advice("widen_strip")]
         case "assumption":
             return [_advice("correct")]

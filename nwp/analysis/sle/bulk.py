@@ -56,16 +56,19 @@ from nwp.model.goals import Goals
 from nwp.words import short
 
 ERROR_OF_MAX_ARMS = 0.01  # The default number of arms is ample for this error in kappa.
-MOST_ARMS = 10**9
+ARMS_LIMIT = 10**9  # A larger `max_arms` is refused.
 # A scale is used only if it has this many roots, in effectively this many independent blocks.
 MIN_ROOTS, MIN_BLOCKS = 100, 8
 MIN_SCALES_FOR_FIT = 3
 # Above this kappa the values of all controls move at every scale that can be reached.
 MAX_LEVEL_KAPPA = 2.5
-# Level values are off by up to these factors times (kappa / 2)**3 / r. They are set on the walk.
-LATTICE = {"kappa": 0.14, "kappa_dimension": 0.24, "kappa_winding": 0.24}
-# In a domain that is too small for clean scales, they are off by these times (r / size)**2.
-BOUNDARY = {"kappa": 4, "kappa_dimension": 10, "kappa_winding": 10}
+KAPPAS = ("kappa", "kappa_dimension", "kappa_winding")
+# The lattice biases an estimate that is not extrapolated by up to its factor here, times
+# (kappa / 2)**3 / r. The factors are set on the loop-erased walk.
+LATTICE_BIAS = {"kappa": 0.14, "kappa_dimension": 0.24, "kappa_winding": 0.24}
+# A domain that is too small for clean scales biases it by its factor here, times the *crowding*,
+# which is (r / size)**2 at the largest scale r.
+BOUNDARY_BIAS = {"kappa": 4, "kappa_dimension": 10, "kappa_winding": 10}
 # What kappa lacks at the scale r falls as r**-exponent. Level lines of white noise and of the free
 # field show about 0.63 and 0.75. The two other exponents give the systematic error.
 EXPONENT, OTHER_EXPONENTS = 2 / 3, (1 / 2, 1.0)
@@ -91,7 +94,7 @@ def _estimates(mean: ArmSums, scales: Floats, size: float) -> tuple[Row, int]:
     crowding = (scales[-1] / size) ** 2 * (scales[-1] > LARGEST_SCALE * size)
     for name, values in by_scale.items():
         limit = measured = _mean_from(first, values)
-        from_lattice = LATTICE[name] * max(kappa / 2, 1) ** 3 * np.mean(1 / scales[first:])
+        from_lattice = LATTICE_BIAS[name] * max(kappa / 2, 1) ** 3 * np.mean(1 / scales[first:])
         change, noise = _change_per_octave(scales, values, first)
         systematic, follows = max(from_lattice, systematic_error([change], noise)), False
         # A change that a boundary may have caused says nothing about the limit.
@@ -106,7 +109,7 @@ def _estimates(mean: ArmSums, scales: Floats, size: float) -> tuple[Row, int]:
         row |= jackknife.summary(f"{name}_by_scale", values)
         row |= jackknife.summary(f"{name}_measured", measured, keep_replicates=True)
         row |= jackknife.summary(name, limit, keep_replicates=True)
-        row[f"{name}_systematic"] = math.hypot(systematic, BOUNDARY[name] * crowding)
+        row[f"{name}_systematic"] = math.hypot(systematic, BOUNDARY_BIAS[name] * crowding)
         row[f"{name}_is_extrapolated"] = follows
     deviations = _moments(mean) | {"anisotropy": _anisotropy(mean, by_scale["kappa"])}
     row |= jackknife.summary("kurtosis_by_scale", deviations["kurtosis"])
@@ -116,9 +119,8 @@ def _estimates(mean: ArmSums, scales: Floats, size: float) -> tuple[Row, int]:
     row["kurtosis_error"] = np.exp(KURTOSIS_TAIL * shortfall) * np.asarray(row["kurtosis_error"])
     # The changes from each scale to the one that is twice as large.
     changes = np.log(by_scale["kappa"][:, 2:] / by_scale["kappa"][:, :-2])
-    return row | _deviation(
-        "running", scales[2:], changes, min(first, len(scales) - 3), crowding
-    ), first
+    row |= _deviation("running", scales[2:], changes, min(first, len(scales) - 3), crowding)
+    return row, first
 
 
 def _first_measured(scales: Floats, kappa: Floats) -> int:
@@ -132,7 +134,7 @@ def _first_measured(scales: Floats, kappa: Floats) -> int:
 
     def error(first: int) -> float:
         noise = float(jackknife.error(_mean_from(first, kappa)[1:]))
-        return math.hypot(noise, LATTICE["kappa"] / scales[first])
+        return math.hypot(noise, LATTICE_BIAS["kappa"] / scales[first])
 
     candidates = range(least, max(count - MIN_SCALES, least) + 1)
     return next((k for k in candidates[:-1] if error(k + 1) > 0.9 * error(k)), candidates[-1])
@@ -208,8 +210,8 @@ def _anisotropy(mean: ArmSums, kappa: Floats) -> Floats:
 def _deviation(name: str, scales: Floats, values: Floats, first: int, crowding: float) -> Row:
     """Average a quantity that is 0 for SLE over the scales from the number `first` on.
 
-    It has a systematic error if it has shrunk from as many scales below, and in a small domain
-    one that equals the relative error of kappa.
+    The mean has a systematic error if it is smaller than that over as many scales below. In a small
+    domain, the relative error that the `crowding` gives to kappa is added to that.
     """
     below = max(2 * first - len(scales), 0)
     upper, systematic = _mean_from(first, values), 0.0
@@ -218,7 +220,7 @@ def _deviation(name: str, scales: Floats, values: Floats, first: int, crowding: 
         move = upper - lower
         noise = float(jackknife.error(move[1:]))
         systematic = systematic_error([move[0]], noise, scales[first] / scales[below])
-    systematic = math.hypot(systematic, BOUNDARY["kappa"] / 2 * crowding)
+    systematic = math.hypot(systematic, BOUNDARY_BIAS["kappa"] / 2 * crowding)
     return {**jackknife.summary(name, upper), f"{name}_systematic": systematic}
 
 
@@ -255,7 +257,7 @@ def _measure(ensemble: EnsembleData, max_paths: int | None, max_arms: int) -> Ro
         found, start = _estimates(mean, SCALES[:used], size)
     if not all(np.isfinite(np.asarray(value)).all() for value in found.values()):
         return row | noted("no_wandering")
-    is_extrapolated = any(found[f"{name}_is_extrapolated"] for name in LATTICE)
+    is_extrapolated = any(found[f"{name}_is_extrapolated"] for name in KAPPAS)
     ends = {
         "scale_min": SCALES[0 if is_extrapolated else start],
         "scale_measured": SCALES[start],
@@ -285,7 +287,7 @@ FIELDS = {
     "scale_middle": Field("middle of the octave, in the curves' own units", ("scale",)),
     **estimate("kurtosis_by_scale", "kurtosis over one octave", ("scale",)),
 }
-for _name in LATTICE:
+for _name in KAPPAS:
     FIELDS |= estimate(_name, f"{_name} at large scales", replicates=True, systematic=True)
     FIELDS |= estimate(f"{_name}_by_scale", f"{_name} over one octave", ("scale",))
     FIELDS |= estimate(f"{_name}_measured", f"{_name} over the largest scales", replicates=True)
@@ -299,7 +301,7 @@ def arms_for(samples: Samples, error: float = math.inf) -> int:
     goals = Goals.of(samples.ds.attrs)
     error = min(error, ERROR_OF_MAX_ARMS, goals.until.get("kappa", error) if goals else error)
     usual = MAX_ARMS * (SMALL_SHARE if any(map(FieldData.of, samples.ensembles)) else 1)
-    return round(min(usual * (ERROR_OF_MAX_ARMS / error) ** 2, MOST_ARMS))
+    return round(min(usual * (ERROR_OF_MAX_ARMS / error) ** 2, ARMS_LIMIT))
 
 
 def bulk(
@@ -360,7 +362,9 @@ def bulk(
     if max_paths is not None:
         max_paths = integer("max_paths", max_paths, 1, MAX_SAMPLES)
     samples = Samples.of(ds)
-    arms = arms_for(samples) if max_arms is None else integer("max_arms", max_arms, 1000, MOST_ARMS)
+    arms = (
+        arms_for(samples) if max_arms is None else integer("max_arms", max_arms, 1000, ARMS_LIMIT)
+    )
     measure = partial(_measure, max_paths=max_paths, max_arms=arms)
     if (fields := next(map(FieldData.of, samples.ensembles), None)) is None:
         return per_ensemble(samples, measure, FIELDS, needed=1, scale=SCALES)

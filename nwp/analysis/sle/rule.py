@@ -49,7 +49,8 @@ TOLERANCES = {
     "passage_misfit": 0.02,
     "end_misfit": 0.02,
 }
-SIZE_OF_TOLERANCES = 64  # On larger lattices the deviations of true SLE fall in proportion.
+# The tolerances suit a lattice of this size. True SLE deviates less on a larger one, as 1 / size.
+SIZE_OF_TOLERANCES = 64
 TOLERANCES_IN_BULK = TOLERANCES | {"kurtosis": 0.1, "running": 0.1}
 # The level lines of a rough surface differ from SLE in their kurtosis alone, and those of a
 # stretched field in their anisotropy alone. So "compatible" must wait until both are resolved.
