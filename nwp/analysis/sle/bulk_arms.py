@@ -39,7 +39,8 @@ SPACING = 0.5  # The curves are resampled at this interval, so that their own po
 CANDIDATE_STRIDE = 4  # Every fourth of those points may become a root.
 # From the first of these scales on the lattice matters little. Kappa is then taken from arms with a
 # point in each unit, since the straight pieces below that length add time but no variance. Such
-# long steps raise the kurtosis, so the higher moments keep all points up to the second scale.
+# long steps raise the kurtosis by up to 0.015, so the higher moments keep all points. Only with at
+# most `MAX_ARMS`, which cannot resolve that, is time saved on them too from the second scale on.
 FIRST_CLEAN_SCALE, FIRST_COARSE_SCALE = 8, 20
 MAX_ARMS = 400_000  # at each scale, by default
 # More than this share of them would add little at smaller scales, or for the lines of a field,
@@ -120,6 +121,7 @@ def arm_sums(
     levels = len(fields.reach) if (fields := FieldData.of(ensemble)) else 1
     sums = np.zeros((levels * jackknife.BLOCKS, len(SCALES), len(ArmSums._fields)))
     seen, roots = np.zeros(len(SCALES), int), []
+    is_coarse = (SCALES >= FIRST_COARSE_SCALE) & (max_arms <= MAX_ARMS)
     with ThreadPoolExecutor(CPU_COUNT) as pool:
         for found in _candidates(ensemble, unit, size, max_paths):
             tasks = []
@@ -134,7 +136,7 @@ def arm_sums(
                 )
                 for start in range(0, len(chosen), ROOTS_PER_TASK):
                     part = chosen[start : start + ROOTS_PER_TASK]
-                    work = partial(_measure, found.curves, found.points[part], scale)
+                    work = partial(_measure, found.curves, found.points[part], scale, is_coarse[k])
                     tasks.append((k, part, pool.submit(work)))
             for k, part, task in tasks:
                 blocks = _tile_numbers(found.group[part], found.place[part], tile)
@@ -285,13 +287,13 @@ def _motion(arms: Bundle, scale: float) -> _Motion:
     return _Motion(x, stop - start, elapsed, x * (x + 2 * (inner - lagged)))
 
 
-def _measure(curves: Bundle, roots: Integers, scale: float) -> Floats:
+def _measure(curves: Bundle, roots: Integers, scale: float, is_coarse: bool) -> Floats:
     """Return each root's terms of the `ArmSums`, of shape (roots, fields)."""
     roots, ways = np.repeat(roots, 2), np.tile([1, -1], len(roots))
     arms = cut_arms(curves, roots, ways, 2**1.25 * scale)
-    motion = _motion(arms if scale < FIRST_COARSE_SCALE else every_other_point(arms), scale)
+    motion = _motion(every_other_point(arms) if is_coarse else arms, scale)
     (x, earlier, t), for_kappa = motion[:3], motion
-    if FIRST_CLEAN_SCALE <= scale < FIRST_COARSE_SCALE:
+    if scale >= FIRST_CLEAN_SCALE and not is_coarse:
         for_kappa = _motion(every_other_point(arms), scale)
     # The lengths and angles depend on how a circle meets the lattice's sites. That averages out if
     # each root has radii of its own, which are spread over half an octave.
