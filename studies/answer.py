@@ -8,6 +8,7 @@ It prints the tables and the answers, and leaves out those whose files are missi
 import argparse
 import math
 import re
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,6 +33,7 @@ TITLES = {
     "below": "Paths, ρ_c − 0.005",
     "above": "Paths, ρ_c + 0.005",
 }
+CONTROLS = {"walk": "yes", "below": "no", "above": "no"}  # the answer that each must get
 COLOURS = ("#12408a", "#e0701a", "#14785a", "#7cc0ee")  # The walk is last in every panel.
 
 Sums = dict[str, xr.Dataset]  # by the kind of curve
@@ -157,8 +159,63 @@ def write_tables(page: Path, tables: dict[str, str]) -> None:
     """Put each table into the page's block of that name."""
     for name, text in tables.items():
         block = re.compile(f"(<!-- table: {name} -->).*?(<!-- end -->)", re.DOTALL)
-        filled = block.sub(rf"\1\n\n{text}\n\n\2", page.read_text(encoding="utf-8"))
+        filled, count = block.subn(rf"\1\n\n{text}\n\n\2", page.read_text(encoding="utf-8"))
+        if count != 1:
+            sys.exit(f"Error: {page} needs one block `<!-- table: {name} -->`, and has {count}.")
         page.write_text(filled, encoding="utf-8")
+
+
+def controls_behave(answers: dict[str, list[str]]) -> bool:
+    """Tell whether the walk passes, and the paths on both sides of the critical point fail."""
+    return all(set(answers.get(name, ())) == {answer} for name, answer in CONTROLS.items())
+
+
+def by_rule(answers: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Return the answers, with all but the controls' own left open unless the controls behave."""
+    if controls_behave(answers):
+        return answers
+    return {k: own if k in CONTROLS else ["open"] * len(own) for k, own in answers.items()}
+
+
+def study_in_bulk(bulk: dict[str, Values], sums: Sums) -> tuple[str, dict[str, object]]:
+    """Return the table, and the answers to the questions 2, 3, 4 and 6."""
+    answers: dict[str, object] = {}
+    is_sle = {}
+    for name, found in bulk.items():
+        groups = checks_in_bulk(found)
+        for group, checks in groups.items():
+            bounds = ", ".join(f"{c.name} {c.deviation} (bound {c.bound:.3f})" for c in checks)
+            answers[f"{name}, {group}"] = f"{decide(checks).answer}: {bounds}"
+        is_sle[name] = [decide(check for checks in groups.values() for check in checks).answer]
+    final: dict[str, object] = {}
+    if "walk" in bulk:
+        final["kappa = 2 is excluded"] = excludes_two(bulk["gaussian"], bulk["walk"])
+    if "bimodal" in bulk:
+        kappa = bulk["gaussian"]["kappa"]
+        same = Check("bimodal", bulk["bimodal"]["kappa"] - kappa, TOLERANCE * kappa.value)
+        final["bimodal has the same kappa"] = f"{decide([same]).answer}: {same.deviation}"
+    if {"wall", "walk"} <= bulk.keys():
+        final["the wall's kurtosis"] = kurtosis_of_wall(sums["wall"], sums["walk"])
+    answers |= final if controls_behave(is_sle) else dict.fromkeys(final, "open")
+    rows: dict[str, list[object]] = {}
+    for name, answer in by_rule(is_sle).items():
+        shown = [bulk[name][key] for key in (*KAPPAS, "running", "kurtosis")]
+        rows[TITLES[name]] = [f"{sums[name]['samples'].item():,}", *shown, *answer]
+    header = ["Curves", *(f"κ, {title}" for title in KAPPAS.values())]
+    return table([*header, "Change of κ", "Kurtosis", "SLE?"], rows), answers
+
+
+def study_between_sides(sides: dict[str, Values], bulk: dict[str, Values]) -> str:
+    """Return the table that answers question 5."""
+    fits = {}
+    for name, found in sides.items():
+        kappa = bulk["gaussian" if name in ("below", "above") else name]["kappa"]
+        fits[name] = [fits_force(found, kappa, force) for force in (0, kappa.value / 2 - 1)]
+    rows: dict[str, list[object]] = {
+        TITLES[name]: [*sides[name].values(), *own] for name, own in by_rule(fits).items()
+    }
+    header = ["κ, left passage", "κ, driving function", "Fitted f", "f = 0?", "f = κ/2 − 1?"]
+    return table(header, rows)
 
 
 def study(sums: dict[str, Sums]) -> tuple[dict[str, str], dict[str, object]]:
@@ -170,35 +227,9 @@ def study(sums: dict[str, Sums]) -> tuple[dict[str, str], dict[str, object]]:
         for name in found.keys() & rho_c.keys():
             error = rho_c[name].error * (BIMODAL_RESPONSE if name == "bimodal" else 1)
             found[name] = with_error_of_rho(found, name, error)
-    answers: dict[str, object] = {f"rho_c, {name}": value for name, value in rho_c.items()}
-    rows: dict[str, list[object]] = {}
-    for name, found in bulk.items():
-        groups = checks_in_bulk(found)
-        for group, checks in groups.items():
-            bounds = ", ".join(f"{c.name} {c.deviation} (bound {c.bound:.3f})" for c in checks)
-            answers[f"{name}, {group}"] = f"{decide(checks).answer}: {bounds}"
-        whole = decide(check for checks in groups.values() for check in checks).answer
-        shown = [found[key] for key in (*KAPPAS, "running", "kurtosis")]
-        rows[TITLES[name]] = [f"{sums['bulk'][name]['samples'].item():,}", *shown, whole]
-    header = ["Curves", *(f"κ, {title}" for title in KAPPAS.values())]
-    tables = {"bulk": table([*header, "Change of κ", "Kurtosis", "SLE?"], rows)}
-    if {"gaussian", "walk"} <= bulk.keys():
-        answers["kappa = 2 is excluded"] = excludes_two(bulk["gaussian"], bulk["walk"])
-    if {"gaussian", "bimodal"} <= bulk.keys():
-        kappa = bulk["gaussian"]["kappa"]
-        same = Check("bimodal", bulk["bimodal"]["kappa"] - kappa, TOLERANCE * kappa.value)
-        answers["bimodal has the same kappa"] = f"{decide([same]).answer}: {same.deviation}"
-    if {"wall", "walk"} <= bulk.keys():
-        answers["the wall's kurtosis"] = kurtosis_of_wall(*map(sums["bulk"].get, ("wall", "walk")))
-    rows = {}
-    for name, found in sides.items():
-        kappa = bulk["gaussian" if name in ("below", "above") else name]["kappa"]
-        forces = [fits_force(found, kappa, force) for force in (0, kappa.value / 2 - 1)]
-        rows[TITLES[name]] = [*found.values(), *forces]
-    if rows:
-        header = ["κ, left passage", "κ, driving function", "Fitted f", "f = 0?", "f = κ/2 − 1?"]
-        tables["sides"] = table(header, rows)
-    return tables, answers
+    text, answers = study_in_bulk(bulk, sums["bulk"])
+    tables = {"bulk": text} | ({"sides": study_between_sides(sides, bulk)} if sides else {})
+    return tables, {f"rho_c, {name}": value for name, value in rho_c.items()} | answers
 
 
 def plot_by_scale(ax: plt.Axes, series: dict[str, tuple[xr.Dataset, str]], ylabel: str) -> None:

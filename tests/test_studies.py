@@ -66,6 +66,16 @@ def test_the_page_shows_what_the_sums_give():
     assert faults(answer.figure(sums["bulk"])) == []
 
 
+@pytest.mark.parametrize(
+    ("walk", "below", "wall"),
+    [("yes", "no", "no"), ("open", "no", "open"), ("yes", "open", "open"), ("no", "yes", "open")],
+)
+def test_an_answer_stays_open_unless_the_controls_behave(walk, below, wall):
+    controls = {"walk": [walk], "below": [below], "above": ["no"]}
+    assert answer.by_rule(controls | {"wall": ["no"]}) == controls | {"wall": [wall]}
+    assert answer.by_rule({"wall": ["no"]}) == {"wall": ["open"]}
+
+
 def test_a_force_changes_what_the_tests_of_plain_sle_read():
     plain = answer.apparent_kappas(2.1, 0)
     assert [kappa.value for kappa in plain.values()] == pytest.approx([2.1, 2.1])
