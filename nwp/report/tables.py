@@ -156,7 +156,7 @@ def _remarks(name: str, row: Record) -> Iterator[str]:
         yield phrase(f"table.{row['method']}")
     if name == "end_point" and row.get("shape") in DOMAINS:
         yield phrase("table.periodic_ends")
-    if name in ("left_passage", "end_point") and row.get("kappa_systematic", 0) > 0:
+    elif name in ("left_passage", "end_point") and row.get("kappa_systematic", 0) > 0:
         yield phrase("table.judged")
 
 

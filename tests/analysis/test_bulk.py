@@ -4,9 +4,11 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import nwp
 from nwp.analysis import analyze, bulk
+from nwp.analysis.sle.bulk_arms import MAX_ARMS
 from tests.zoo import random_fields
 
 
@@ -52,6 +54,14 @@ def test_the_scales_end_at_a_sixteenth_of_the_height_or_the_period(aspect, size)
 def test_a_small_domain_keeps_four_scales_and_a_larger_systematic_error():
     small, large = bulk(nwp.control("lerw", L=(32, 128), samples=300)).kappa_systematic.values
     assert small > 0.08 > large
+
+
+def test_more_than_the_default_arms_keep_all_points_for_the_moments_and_the_same_kappa():
+    walks = nwp.control("lerw", shape="wired", aspect=1, L=384, samples=30)
+    usual, fine = (bulk(walks, max_arms=arms).squeeze() for arms in (MAX_ARMS, MAX_ARMS + 1))
+    xr.testing.assert_allclose(usual.kappa_by_scale, fine.kappa_by_scale)
+    differs = abs(usual.kurtosis_by_scale - fine.kurtosis_by_scale) > 1e-9
+    assert differs.scale[differs].values == pytest.approx([22.6], abs=0.1)
 
 
 def test_a_boundary_is_not_extrapolated():

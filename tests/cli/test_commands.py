@@ -60,7 +60,9 @@ def test_analyze(study, details):
     text, data = details, document("analyze", study)
     assert "<b>[red]$x.zarr" in text
     assert "sigma = 0.5" in text
-    assert "width limits how far the ends stray" in text
+    (on_ends,) = [part for part in text.split("\n\n") if part.startswith("End point")]
+    assert "width limits how far the ends stray" in on_ends
+    assert "rests on" not in " ".join(on_ends.split())
     assert "Verdict at rho = 0.3413: incompatible" in text
     assert [(r["shape"], r["L"], r["L_x"]) for r in data["left_passage"]][:2] == [
         ("disc", 16, 17),
