@@ -143,9 +143,17 @@ def between_sides(result: xr.Dataset) -> Values:
     return {n: widened(large[n], large[n].value - small[n].value) for n in names}
 
 
-def fits_force(found: Values, kappa: Estimate, force: float) -> str:
-    expected = apparent_kappas(kappa.value, force)
-    gaps = {name: widened(found[name] - value, kappa.error) for name, value in expected.items()}
+def expected_between_sides(kappa: Estimate) -> dict[str, Values]:
+    """Return what each of the two forces predicts, for this kappa in the bulk."""
+    forces = {"f = 0": 0, "f = κ/2 − 1": kappa.value / 2 - 1}
+    return {
+        title: {n: widened(x, kappa.error) for n, x in apparent_kappas(kappa.value, force).items()}
+        for title, force in forces.items()
+    }
+
+
+def fits(found: Values, expected: Values, kappa: Estimate) -> str:
+    gaps = {name: found[name] - value for name, value in expected.items()}
     return decide(Check(name, gap, TOLERANCE * kappa.value) for name, gap in gaps.items()).answer
 
 
@@ -207,15 +215,18 @@ def study_in_bulk(bulk: dict[str, Values], sums: Sums) -> tuple[str, dict[str, o
 
 def study_between_sides(sides: dict[str, Values], bulk: dict[str, Values]) -> str:
     """Return the table that answers question 5."""
-    fits = {}
+    answers = {}
     for name, found in sides.items():
         kappa = bulk["gaussian" if name in ("below", "above") else name]["kappa"]
-        fits[name] = [fits_force(found, kappa, force) for force in (0, kappa.value / 2 - 1)]
+        answers[name] = [fits(found, x, kappa) for x in expected_between_sides(kappa).values()]
+    expected = expected_between_sides(bulk["gaussian"]["kappa"])
     rows: dict[str, list[object]] = {
-        TITLES[name]: [*sides[name].values(), *own] for name, own in by_rule(fits).items()
+        f"Expected for {title}": [*values.values(), "", "", ""]
+        for title, values in expected.items()
     }
-    header = ["κ, left passage", "κ, driving function", "Fitted f", "f = 0?", "f = κ/2 − 1?"]
-    return table(header, rows)
+    rows |= {TITLES[name]: [*sides[name].values(), *own] for name, own in by_rule(answers).items()}
+    header = ["κ, left passage", "κ, driving function", "Fitted f"]
+    return table([*header, *(f"{title}?" for title in expected)], rows)
 
 
 def study(sums: dict[str, Sums]) -> tuple[dict[str, str], dict[str, object]]:

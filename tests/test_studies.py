@@ -131,7 +131,7 @@ def test_the_script_fills_its_page_and_draws_its_figure(folder):
     nwp.simulate([24, 48, 64], [0.33, 0.34, 0.35], 150, shape="wired").to_zarr("why-wired.zarr")
     nwp.simulate([16, 32, 64], [0.33, 0.34, 0.35], 150, shape="disc").to_zarr("why-paths.zarr")
     nwp.simulate([8, 16, 32], 0.34, 150).to_zarr("why-shapes.zarr")
-    manual = REPOSITORY / "docs/why.md"
+    manual = REPOSITORY / "studies/README.md"
     (folder / "page.md").write_bytes(manual.read_bytes())
     words = [sys.executable, wired_sides.__file__, ".", "--page", "page.md"]
     printed = subprocess.check_output(words, text=True)
