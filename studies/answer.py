@@ -152,7 +152,8 @@ def expected_between_sides(kappa: Estimate) -> dict[str, Values]:
     }
 
 
-def fits(found: Values, expected: Values, kappa: Estimate) -> str:
+def agrees_with(found: Values, expected: Values, kappa: Estimate) -> str:
+    """Answer "yes", "no" or "open" to whether the values are as expected, within 1% of kappa."""
     gaps = {name: found[name] - value for name, value in expected.items()}
     return decide(Check(name, gap, TOLERANCE * kappa.value) for name, gap in gaps.items()).answer
 
@@ -215,11 +216,14 @@ def study_in_bulk(bulk: dict[str, Values], sums: Sums) -> tuple[str, dict[str, o
 
 def study_between_sides(sides: dict[str, Values], bulk: dict[str, Values]) -> str:
     """Return the table that answers question 5."""
+    # The paths off the critical point are compared with what the critical paths predict.
+    kappas = {name: bulk[name]["kappa"] for name in sides.keys() - {"below", "above"}}
+    predictions = {name: expected_between_sides(kappa) for name, kappa in kappas.items()}
     answers = {}
     for name, found in sides.items():
-        kappa = bulk["gaussian" if name in ("below", "above") else name]["kappa"]
-        answers[name] = [fits(found, x, kappa) for x in expected_between_sides(kappa).values()]
-    expected = expected_between_sides(bulk["gaussian"]["kappa"])
+        kind = name if name in kappas else "gaussian"
+        answers[name] = [agrees_with(found, x, kappas[kind]) for x in predictions[kind].values()]
+    expected = predictions["gaussian"]
     rows: dict[str, list[object]] = {
         f"Expected for {title}": [*values.values(), "", "", ""]
         for title, values in expected.items()

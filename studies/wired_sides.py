@@ -7,8 +7,8 @@ Run the campaigns first, and then give this script their folder:
     done
     python wired_sides.py .
 
-It prints a table of README.md and saves a figure. It uses only nwp's public names, so you can
-copy it for a model of your own: change the stores in `study`, and the constants below.
+It prints a table of studies/README.md and saves a figure. It uses only nwp's public names, so you
+can copy it for a model of your own: change the stores in `study`, and the constants below.
 """
 
 import argparse
